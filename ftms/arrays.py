@@ -1,0 +1,39 @@
+"""Names for array types, and the base of tables that are stored by column."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Texts = NDArray[np.str_]
+Samples = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A dataclass whose fields are arrays of one length. Index it with a mask, a slice or row numbers."""
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Flags | Integers | slice) -> Self:
+        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
+
+    def _set_columns(self, **dtypes: type) -> None:
+        """Make every field an array as long as the first, repeating single values. Fields are float unless named."""
+        length = np.size(getattr(self, fields(self)[0].name))
+        for name, given in self.columns().items():
+            column: NDArray[Any] = np.asarray(given, dtype=dtypes.get(name, np.float64))
+            if column.ndim == 0:
+                column = np.full(length, column)
+            if column.shape != (length,):
+                raise ValueError(f"{type(self).__name__}.{name} has shape {column.shape}, not ({length},).")
+            object.__setattr__(self, name, column)

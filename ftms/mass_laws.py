@@ -1,0 +1,141 @@
+"""Laws between a line's frequency and its ion's m/z."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftms.arrays import Floats
+from ftms.constants import COULOMB_PER_KG_AT_MZ_1
+from ftms.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class MassLaw(ABC):
+    """A law and its inverse. Both give NaN where the law has no positive answer."""
+
+    name: ClassVar[str]
+    analyzer: ClassVar[Literal["icr", "orbitrap"]] = "icr"
+
+    def __post_init__(self) -> None:
+        coefficients = list(asdict(self).values())
+        if not all(map(math.isfinite, coefficients)) or coefficients[0] <= 0:
+            raise InputError(f"{self} needs finite coefficients, and the first must be positive.")
+
+    def mz(self, frequency_hz: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return _positive_or_nan(self._mz(_positive_or_nan(frequency_hz)))
+
+    def frequency_hz(self, mz: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            return _positive_or_nan(self._frequency_hz(_positive_or_nan(mz)))
+
+    def mz_per_hz(self, frequency_hz: ArrayLike) -> Floats:
+        """The size of the law's slope."""
+        center_hz = _positive_or_nan(frequency_hz)
+        step_hz = 1e-5 * center_hz
+        return np.abs(self.mz(center_hz + step_hz) - self.mz(center_hz - step_hz)) / (2 * step_hz)
+
+    @property
+    def magnetron_hz(self) -> float | None:
+        """The magnetron frequency that the law's electric term implies, if it has one."""
+        return None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"law": self.name, **asdict(self)}
+
+    @abstractmethod
+    def _mz(self, frequency_hz: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _frequency_hz(self, mz: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class LedfordLaw(MassLaw):
+    """`m/z = a/f + b/f²`, which is exact in an ideal ICR trap.
+
+    >>> round(float(LedfordLaw.for_field(9.4).frequency_hz(500.0)))
+    288695
+    """
+
+    a: float
+    b: float = 0.0
+    name = "ledford"
+
+    @classmethod
+    def for_field(cls, field_t: float, magnetron_hz: float = 0.0) -> "LedfordLaw":
+        """`magnetron_hz` is the limit for light ions, `∂²Φ/∂z² / 4πB`."""
+        a = COULOMB_PER_KG_AT_MZ_1 * field_t / math.tau
+        return cls(a, -a * magnetron_hz)
+
+    @property
+    def magnetron_hz(self) -> float:
+        return -self.b / self.a
+
+    def _mz(self, frequency_hz: Floats) -> Floats:
+        return (self.a + self.b / frequency_hz) / frequency_hz
+
+    def _frequency_hz(self, mz: Floats) -> Floats:
+        return (self.a + np.sqrt(self.a**2 + 4 * self.b * mz)) / (2 * mz)
+
+
+@dataclass(frozen=True)
+class FranclLaw(MassLaw):
+    """`f = a/m + c/m² − b`, for `m` the m/z. With `c = 0` it is Francl's `m/z = a/(f + b)`; Bruker adds `c`."""
+
+    a: float
+    b: float = 0.0
+    c: float = 0.0
+    name = "francl"
+
+    @property
+    def magnetron_hz(self) -> float:
+        return self.b
+
+    def _mz(self, frequency_hz: Floats) -> Floats:
+        cyclotron_hz = frequency_hz + self.b
+        return (self.a + np.sqrt(self.a**2 + 4 * self.c * cyclotron_hz)) / (2 * cyclotron_hz)
+
+    def _frequency_hz(self, mz: Floats) -> Floats:
+        return (self.a + self.c / mz) / mz - self.b
+
+
+@dataclass(frozen=True)
+class OrbitrapLaw(MassLaw):
+    """`m/z = a/f² + b/f⁴`. An ideal Orbitrap has `b = 0`."""
+
+    a: float
+    b: float = 0.0
+    name = "orbitrap"
+    analyzer = "orbitrap"
+
+    def _mz(self, frequency_hz: Floats) -> Floats:
+        return (self.a + self.b / frequency_hz**2) / frequency_hz**2
+
+    def _frequency_hz(self, mz: Floats) -> Floats:
+        return np.sqrt((self.a + np.sqrt(self.a**2 + 4 * self.b * mz)) / (2 * mz))
+
+
+_LAWS: dict[str, type[MassLaw]] = {law.name: law for law in (LedfordLaw, FranclLaw, OrbitrapLaw)}
+
+
+def mass_law_from_dict(stored: Mapping[str, Any]) -> MassLaw:
+    """The inverse of `MassLaw.to_dict`."""
+    coefficients = dict(stored)
+    name = str(coefficients.pop("law", ""))
+    if name not in _LAWS:
+        raise InputError(f"Unknown mass law {name!r}. {suggest(name, _LAWS)}")
+    try:
+        return _LAWS[name](**coefficients)
+    except TypeError:
+        raise InputError(f"The {name} mass law cannot have the coefficients {coefficients}.") from None
+
+
+def _positive_or_nan(values: ArrayLike) -> Floats:
+    array = np.asarray(values, dtype=np.float64)
+    return np.where(np.isfinite(array) & (array > 0), array, np.nan)

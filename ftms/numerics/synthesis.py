@@ -1,0 +1,163 @@
+"""Sums of damped sinusoids in about the time of one FFT.
+
+This is a non-uniform FFT with a Gaussian kernel (Greengard and Lee 2004), taken a segment at a time. A Gaussian may be
+centred on a complex frequency, so a decaying line costs no more than a steady one. Each segment starts from an
+exactly reduced phase, so the error does not grow along the record.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ftms.arrays import Columns, Complexes, Floats
+from ftms.errors import InputError
+from ftms.limits import MAX_SAMPLES, require_at_most
+from ftms.lines import Lines
+from ftms.numerics.compiled import kernel, map_shares
+from ftms.numerics.exact import fraction_of_product, quotient_with_error
+from ftms.numerics.fft import inverse_real_plan
+from ftms.transient import require_sample_rate
+
+_LONGEST_SEGMENT = 2**18
+_LONGEST_DIRECT_SEGMENT = 64
+# On a grid twice as fine as the segment needs, this width and reach make both aliasing and truncation about 1e-12.
+_KERNEL_VARIANCE = 2.8
+_KERNEL_REACH = 13
+_KERNEL_TAPS = np.exp(-(np.arange(_KERNEL_REACH + 1) ** 2) / (2 * _KERNEL_VARIANCE))
+# More decay than this within a segment would magnify those errors, so such lines get shorter segments.
+_MOST_DECAY_PER_SEGMENT = 2.0
+_DECAY_UNTIL_SILENT = 36.0
+
+
+@dataclass(frozen=True, eq=False)
+class _SampledLines(Columns):
+    turns_per_sample: Floats
+    turns_per_sample_error: Floats
+    decay_per_sample: Floats
+    amplitude: Floats
+    phase_rad: Floats
+
+    def phase_at(self, sample: int) -> Floats:
+        turns = fraction_of_product(self.turns_per_sample, float(sample)) + self.turns_per_sample_error * sample
+        return self.phase_rad + math.tau * turns
+
+    def amplitude_at(self, sample: int) -> Floats:
+        return self.amplitude * np.exp(-self.decay_per_sample * sample)
+
+
+def synthesize(lines: Lines, sample_rate_hz: float, sample_count: int, first_sample: int = 0) -> Floats:
+    """Samples `first_sample` onward of the sum of `lines`. Lines above half the sample rate alias, as real ones do.
+
+    >>> synthesize(Lines(frequency_hz=[250.0], amplitude=[2.0]), 1000.0, 3).round(9).tolist() == [2, 0, -2]
+    True
+    """
+    require_sample_rate(sample_rate_hz)
+    require_at_most(sample_count, MAX_SAMPLES, "samples", "Synthesize the record in blocks.")
+    finite = np.isfinite([lines.frequency_hz, lines.amplitude, lines.phase_rad]).all()
+    if not (finite and np.all(lines.decay_s > 0)):
+        raise InputError("Lines need a finite frequency, amplitude and phase, and a decay time above zero.")
+    turns, turns_error = quotient_with_error(lines.frequency_hz, sample_rate_hz)
+    turns -= np.rint(turns)
+    sign = np.where(turns < 0, -1.0, 1.0)
+    decay = 1 / (lines.decay_s * sample_rate_hz)
+    sampled = _SampledLines(sign * turns, sign * turns_error, decay, lines.amplitude, sign * lines.phase_rad)
+    sampled = sampled[np.argsort(sampled.turns_per_sample)]
+
+    length = min(_LONGEST_SEGMENT, 1 << max(sample_count - 1, 0).bit_length())
+    segments = np.zeros((-(-sample_count // length), length))
+
+    def fill(indices: Sequence[int]) -> None:
+        plans: dict[int, Any] = {}
+        for index in indices:
+            _add_segment(sampled, first_sample + index * length, segments[index], plans)
+
+    map_shares(fill, range(len(segments)))
+    return segments.reshape(-1)[:sample_count]
+
+
+def _add_segment(lines: _SampledLines, first: int, segment: Floats, plans: dict[int, Any]) -> None:
+    audible = lines.decay_per_sample * first < _DECAY_UNTIL_SILENT
+    if not audible.any():
+        return
+    if len(segment) <= _LONGEST_DIRECT_SEGMENT:
+        lines = lines[audible]
+        _add_directly(
+            lines.turns_per_sample, lines.decay_per_sample, lines.amplitude_at(first), lines.phase_at(first), segment
+        )
+        return
+    slow = lines.decay_per_sample * len(segment) <= _MOST_DECAY_PER_SEGMENT
+    if slow.any():
+        _add_by_gridding(lines if slow.all() else lines[slow], first, segment, plans)
+    if not slow.all():
+        fast = lines[audible & ~slow]
+        for index, piece in enumerate(segment.reshape(4, -1)):
+            _add_segment(fast, first + index * len(piece), piece, plans)
+
+
+def _add_by_gridding(lines: _SampledLines, first: int, segment: Floats, plans: dict[int, Any]) -> None:
+    length, half = len(segment), len(segment) // 2
+    if length not in plans:
+        plans[length] = inverse_real_plan(2 * length)
+    plan = plans[length]
+    _spread(
+        lines.turns_per_sample,
+        lines.turns_per_sample_error,
+        lines.decay_per_sample,
+        lines.amplitude_at(first + half),
+        lines.phase_at(first + half),
+        plan.input_array,
+    )
+    plan.execute()
+    correction = _kernel_correction(length)
+    segment[:half] += plan.output_array[-half:] * correction[:half]
+    segment[half:] += plan.output_array[:half] * correction[half:]
+
+
+@lru_cache(maxsize=16)
+def _kernel_correction(length: int) -> Floats:
+    time = (np.arange(length) - length // 2) / (2 * length)
+    return np.exp(2 * math.pi**2 * _KERNEL_VARIANCE * time**2) / (2 * math.sqrt(math.tau * _KERNEL_VARIANCE))
+
+
+@kernel
+def _spread(
+    turns: Floats, turns_error: Floats, decay: Floats, amplitude: Floats, phase: Floats, grid: Complexes
+) -> None:
+    top = len(grid) - 1
+    padded = np.zeros(len(grid) + 2 * _KERNEL_REACH, np.complex128)
+    for line in range(len(turns)):
+        position = turns[line] * 2 * top
+        nearest = int(position + 0.5)
+        offset = complex(position - nearest + turns_error[line] * 2 * top, decay[line] * top / math.pi)
+        above = amplitude[line] * cmath.exp(1j * phase[line] - offset * offset * (0.5 / _KERNEL_VARIANCE))
+        below = above
+        step_up = cmath.exp(offset * (1 / _KERNEL_VARIANCE))
+        step_down = step_up.conjugate() * (1 / (step_up.real**2 + step_up.imag**2))
+        center = nearest + _KERNEL_REACH
+        padded[center] += above
+        for tap in range(1, _KERNEL_REACH + 1):
+            above *= step_up
+            below *= step_down
+            padded[center + tap] += above * _KERNEL_TAPS[tap]
+            padded[center - tap] += below * _KERNEL_TAPS[tap]
+    for index in range(top + 1):
+        grid[index] = padded[index + _KERNEL_REACH]
+    # What spills past either end of a real signal's spectrum comes back conjugated.
+    for tap in range(_KERNEL_REACH + 1):
+        grid[tap] += padded[_KERNEL_REACH - tap].conjugate()
+        grid[top - tap] += padded[_KERNEL_REACH + top + tap].conjugate()
+
+
+@kernel
+def _add_directly(turns: Floats, decay: Floats, amplitude: Floats, phase: Floats, segment: Floats) -> None:
+    for line in range(len(turns)):
+        value = amplitude[line] * cmath.exp(1j * phase[line])
+        step = cmath.exp(complex(-decay[line], math.tau * turns[line]))
+        for sample in range(len(segment)):
+            segment[sample] += value.real
+            value *= step

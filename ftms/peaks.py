@@ -1,0 +1,67 @@
+"""What an estimator finds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ftms.arrays import Columns, Floats, Texts
+from ftms.mass_laws import MassLaw
+from ftms.transient import Transient
+
+ION = "ion"
+HARMONIC = "harmonic"
+SIDEBAND = "sideband"
+
+_UNKNOWN: Any = math.nan
+_ALL_IONS: Any = ION
+
+
+@dataclass(frozen=True, eq=False)
+class PeakList(Columns):
+    """A row per peak; the fields are the columns of `peaks.csv`. NaN means unknown.
+
+    `amplitude` is the line's amplitude at the first sample and `height` the top of its peak, which decay lowers.
+    A peak whose `kind` is not "ion" lies near `order` times `parent_frequency_hz`, or at an alias of that.
+
+    >>> PeakList(frequency_hz=[1e5, 2e5], amplitude=[1.0, 0.5]).kind.tolist()
+    ['ion', 'ion']
+    """
+
+    frequency_hz: Floats
+    amplitude: Floats
+    mz: Floats = _UNKNOWN
+    snr: Floats = _UNKNOWN
+    resolving_power: Floats = _UNKNOWN
+    kind: Texts = _ALL_IONS
+    order: Floats = _UNKNOWN
+    parent_frequency_hz: Floats = _UNKNOWN
+    height: Floats = _UNKNOWN
+    width_hz: Floats = _UNKNOWN
+    phase_rad: Floats = _UNKNOWN
+    decay_s: Floats = _UNKNOWN
+    frequency_hz_error: Floats = _UNKNOWN
+    mz_error: Floats = _UNKNOWN
+    amplitude_error: Floats = _UNKNOWN
+
+    def __post_init__(self) -> None:
+        self._set_columns(kind=np.str_)
+
+    def ions(self) -> Self:
+        """The peaks that are not labelled as harmonics or sidebands."""
+        return self[self.kind == ION]
+
+    def with_mass_law(self, law: MassLaw | None) -> Self:
+        """Fill in m/z, its error, and the resolving power `m/Δm`, which is `f/Δf` when there is no law."""
+        if law is None:
+            return replace(self, resolving_power=self.frequency_hz / self.width_hz)
+        mz = law.mz(self.frequency_hz)
+        slope = law.mz_per_hz(self.frequency_hz)
+        return replace(
+            self, mz=mz, mz_error=slope * self.frequency_hz_error, resolving_power=mz / (slope * self.width_hz)
+        )
+
+
+Estimator = Callable[[Transient], PeakList]

@@ -1,0 +1,57 @@
+"""Validated, immutable settings, and plain messages for the mistakes people make in them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ftms.errors import InputError, suggest
+
+
+class Settings(BaseModel):
+    """The base of every group of settings. Unknown keys and non-finite numbers are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], source: str) -> Self:
+        """Validate `values`, raising an `InputError` that names `source` and each wrong key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            problems = dict.fromkeys(_describe(cls, problem) for problem in error.errors()[:5])
+            raise InputError(f"{source}: {' '.join(problems)}") from None
+
+
+def _describe(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    location = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key {key!r}. {_suggest_key(model, [part for part in location if isinstance(part, str)])}"
+    if problem["type"] == "missing":
+        return f"{key} is missing."
+    if problem["type"] == "value_error":
+        return f"{key + ': ' if key else ''}{problem['ctx']['error']}"
+    demand = "should be a [section]" if problem["type"] == "model_type" else problem["msg"].removeprefix("Input ")
+    return f"{key} {demand[0].lower()}{demand[1:]}, but is {problem['input']!r:.60}."
+
+
+def _suggest_key(model: type[BaseModel], path: list[str]) -> str:
+    *section, name = path
+    keys = list(_key_paths(model))
+    siblings = [key[-1] for key in keys if list(key[:-1]) == section]
+    # A key with its unit left off is too short for a match by similarity.
+    with_unit = [sibling for sibling in siblings if sibling.startswith(f"{name}_")]
+    elsewhere = [".".join(key) for key in keys if key[-1] == name]
+    if with_unit or elsewhere:
+        return f"Did you mean {(with_unit or elsewhere)[0]!r}?"
+    return suggest(name, siblings)
+
+
+def _key_paths(annotation: Any) -> Iterator[tuple[str, ...]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield (name,)
+            yield from ((name, *inner) for inner in _key_paths(field.annotation))
+    for argument in get_args(annotation):
+        yield from _key_paths(argument)

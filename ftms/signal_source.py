@@ -1,0 +1,50 @@
+"""What a digitizer listens to."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ftms.arrays import Floats
+from ftms.errors import InputError
+from ftms.transient import Recording
+
+
+@dataclass(frozen=True)
+class SampleClock:
+    """Sample `n` of a scan is taken `start_s + n / rate_hz` after the scan's trigger."""
+
+    rate_hz: float
+    start_s: float = 0.0
+
+
+class SignalSource(Protocol):
+    def volts(self, scan: int, clock: SampleClock, first_sample: int, sample_count: int) -> Floats:
+        """One block of one scan. A sample's value does not depend on how the scan is cut into blocks."""
+        ...
+
+
+class RecordedSource:
+    """Plays a file back sample for sample. It starts over after the last scan, and is silent after a scan's end."""
+
+    def __init__(self, recording: Recording, volts_per_unit: float = 1.0) -> None:
+        self._recording = recording
+        self._volts_per_unit = volts_per_unit
+        self._scan = 0
+        self._transient = recording[0]
+
+    def volts(self, scan: int, clock: SampleClock, first_sample: int, sample_count: int) -> Floats:
+        if scan % len(self._recording) != self._scan:
+            self._scan = scan % len(self._recording)
+            self._transient = self._recording[self._scan]
+        if not math.isclose(clock.rate_hz, self._transient.sample_rate_hz, rel_tol=1e-4):
+            raise InputError(
+                f"{self._recording.source} was recorded at {self._transient.sample_rate_hz:g} Hz and cannot be "
+                f"played at {clock.rate_hz:g} Hz. Digitize it at its own rate."
+            )
+        block = np.zeros(sample_count)
+        stored = self._transient.samples[first_sample : first_sample + sample_count]
+        if stored.size:
+            block[: stored.size] = replace(self._transient, samples=stored).values() * self._volts_per_unit
+        return block

@@ -1,0 +1,96 @@
+"""One recorded scan, and a file's worth of them."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ftms.arrays import Floats, Samples
+from ftms.errors import InputError
+from ftms.limits import MAX_SAMPLES, require_at_most
+from ftms.mass_laws import MassLaw
+
+Polarity = Literal["positive", "negative"]
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """Evenly spaced, real, finite samples.
+
+    `start_delay_s` runs from the trigger to the first sample. Where `volts_per_count` is known, a sample is worth
+    `sample × volts_per_count + offset_volts`; otherwise results come in the units of `samples`.
+    """
+
+    samples: Samples
+    sample_rate_hz: float
+    start_delay_s: float = 0.0
+    volts_per_count: float | None = None
+    offset_volts: float = 0.0
+    mass_law: MassLaw | None = None
+    polarity: Polarity | None = None
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        samples = np.asarray(self.samples)
+        object.__setattr__(self, "samples", samples)
+        require_sample_rate(self.sample_rate_hz)
+        if samples.dtype.kind not in "iuf":
+            raise InputError(f"Samples must be real numbers, but these are of type {samples.dtype}.")
+        if samples.ndim != 1 or samples.size == 0:
+            raise InputError(f"A transient is one non-empty row of samples, but this has shape {samples.shape}.")
+        require_at_most(samples.size, MAX_SAMPLES, "samples", "Split the record.")
+        if samples.dtype.kind == "f" and not (np.isfinite(samples.min()) and np.isfinite(samples.max())):
+            bad = np.flatnonzero(~np.isfinite(samples))
+            raise InputError(
+                f"Sample {bad[0]:,} (counting from 0) is {samples[bad[0]]}; {bad.size:,} in all are not finite. "
+                "Replace them or cut them off."
+            )
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / self.sample_rate_hz
+
+    @property
+    def unit(self) -> str:
+        return "input units" if self.volts_per_count is None else "V"
+
+    def values(self) -> Floats:
+        """The samples as float64, in `unit`. Not a copy when nothing needs converting."""
+        if self.volts_per_count is None:
+            return np.ascontiguousarray(self.samples, dtype=np.float64)
+        volts = np.multiply(self.samples, self.volts_per_count, dtype=np.float64)
+        volts += self.offset_volts
+        return volts
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The scans of one input. Each is read when it is asked for, so the input never has to fit in memory."""
+
+    source: str
+    scan_count: int
+    read_scan: Callable[[int], Transient]
+    warnings: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    def __len__(self) -> int:
+        return self.scan_count
+
+    def __getitem__(self, scan: int) -> Transient:
+        index = range(self.scan_count)[scan]
+        try:
+            return self.read_scan(index)
+        except InputError as error:
+            place = f"{self.source}, scan {index}" if self.scan_count > 1 else self.source
+            raise InputError(f"{place}: {error}") from None
+
+    def __iter__(self) -> Iterator[Transient]:
+        return (self[scan] for scan in range(self.scan_count))
+
+
+def require_sample_rate(sample_rate_hz: float) -> None:
+    if not (math.isfinite(sample_rate_hz) and sample_rate_hz > 0):
+        raise InputError(f"The sample rate must be a positive number of hertz, but is {sample_rate_hz}.")
