@@ -1,0 +1,46 @@
+"""Our own `peaks.csv`."""
+
+import math
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ftms.errors import InputError
+from ftms.formats.files import PathLike
+from ftms.formats.tables import Row, parse_number, read_rows, write_table
+from ftms.peaks import PeakList
+
+_LEADING_COLUMNS = ("frequency_hz", "mz", "amplitude")
+_WORDS = {"": math.nan, "nan": math.nan, "inf": math.inf}
+
+
+def write_peaks(path: PathLike, peaks: PeakList) -> None:
+    columns = peaks.columns()
+    write_table(Path(path), {name: columns[name] for name in (*_LEADING_COLUMNS, *columns)})
+
+
+def read_peaks(path: PathLike) -> PeakList:
+    """Read what `write_peaks` wrote, also after a spreadsheet has saved it. Columns that users added are ignored."""
+    path = Path(path)
+    rows = [row for row in read_rows(path) if not row.is_comment]
+    for index, row in enumerate(rows):
+        header = [cell.lower() for cell in row.cells]
+        if {"frequency_hz", "amplitude"} <= set(header):
+            body = [row for row in rows[index + 1 :] if [cell.lower() for cell in row.cells] != header]
+            names = (field.name for field in fields(PeakList) if field.name in header)
+            columns: dict[str, Any] = {name: [_value(path, row, header, name) for row in body] for name in names}
+            return PeakList(**columns)
+    raise InputError(f"{path} has no header with frequency_hz and amplitude, so it is not a peaks.csv.")
+
+
+def _value(path: Path, row: Row, header: list[str], name: str) -> float | str:
+    column = header.index(name)
+    if any(row.cells[len(header) :]):
+        raise InputError(f"{path}, line {row.line_number}: there are more cells than the header has names.")
+    cell = row.cells[column].lower() if column < len(row.cells) else ""
+    if name == "kind":
+        return cell
+    number = _WORDS.get(cell, parse_number(cell))
+    if number is None:
+        raise InputError(f"{path}, line {row.line_number}: {name} is {cell[:40]!r}, which is not a number.")
+    return number

@@ -1,0 +1,97 @@
+"""Delimited text: rows of cells in, columns of arrays out."""
+
+import csv
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ftms.errors import InputError
+from ftms.formats.files import replacing
+from ftms.formats.text import read_text
+
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_GROUPED_NUMBER = re.compile(r"[+-]?\d{1,3}(?:([,.' ’])\d{3})+(?!\1)[.,]\d+", re.ASCII)
+_SEPARATOR_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Row(NamedTuple):
+    line_number: int
+    cells: list[str]
+    is_comment: bool
+
+
+def read_rows(path: Path) -> list[Row]:
+    """The rows that are not blank, split at the file's own separator, with cells trimmed."""
+    lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+    hint = _SEPARATOR_HINT.fullmatch(lines[0][1].strip(" ")) if lines else None
+    if hint:
+        del lines[0]
+    separator = hint[1] if hint else _find_separator([line for _, line in lines if not _is_comment(line)])
+    rows = []
+    for number, line in lines:
+        try:
+            cells = _split(line.lstrip().lstrip("#") if _is_comment(line) else line, separator)
+        except csv.Error as error:
+            raise InputError(f"{path}, line {number}: {error}. Is this the right file?") from None
+        if any(cells):
+            rows.append(Row(number, cells, _is_comment(line)))
+    return rows
+
+
+def parse_number(cell: str) -> float | None:
+    """The number in a cell, with a decimal point or comma, or None.
+
+    >>> parse_number("149,0608"), parse_number("1,221.99"), parse_number("1-")
+    (149.0608, 1221.99, None)
+    """
+    text = cell.replace("−", "-")
+    if grouped := _GROUPED_NUMBER.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def write_table(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
+    """Write UTF-8 CSV at full precision. NaN becomes an empty cell, and no text can run as a spreadsheet formula."""
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    if column.dtype.kind == "f":
+        return ["" if math.isnan(value) else repr(value).removesuffix(".0") for value in column.tolist()]
+    if column.dtype.kind == "U":
+        return ["'" + text if text.startswith(_FORMULA_STARTS) else text for text in column.tolist()]
+    return column.tolist()
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith("#")
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        line, separator = " ".join(line.split()), " "
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+
+
+def _find_separator(lines: list[str]) -> str | None:
+    """The separator of most rows that hold numbers. None means runs of white space."""
+    sample = [_QUOTED.sub("0", line).strip(" ") for line in lines[:500] if re.search(r"\d", line)]
+
+    def in_most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in sample) > len(sample)
+
+    for separator in "\t;|":
+        if in_most(re.escape(separator)):
+            return separator
+    # A comma inside a lone word such as 149,0608 is a decimal mark; any other parts cells.
+    sample = [re.sub(r"(?<!\S)[+-]?\d+,\d+(?:[eE][+-]?\d+)?(?!\S)", "0", line) for line in sample]
+    return "," if in_most(",") else None
