@@ -1,0 +1,142 @@
+"""How large the noise is at each frequency, and where it ends and the analytes begin.
+
+Throughout, σ is the standard deviation of the real part of the spectrum's noise. S/N is a peak's height over σ.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from ftms.arrays import Complexes, Floats, Integers
+from ftms.errors import InputError
+from ftms.numerics.compiled import kernel, map_shares
+from ftms.spectrum import Spectrum
+from processing.fourier.transform import at_least_one_zero_fill
+
+_SMALLEST_BLOCK_BINS = 128
+_USUAL_BLOCK_BINS = 512
+_MOST_BLOCKS = 512
+# Powers above this many times the mean are left out; pure noise has 5% of its points there.
+_CLIP = 3.0
+_CLIPPED_MEAN = 1 - _CLIP / math.expm1(_CLIP)
+# Rounding makes spurs, not noise. This keeps those of float32 samples below the default threshold.
+_LEAST_SIGMA_OVER_TALLEST = 2e-8
+_HISTOGRAM_STEP_DECADES = 0.01
+_HISTOGRAM_SMOOTHING_STEPS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseProfile:
+    frequency_hz: Floats
+    sigma: Floats
+
+    def sigma_at(self, frequency_hz: ArrayLike) -> Floats:
+        return np.interp(np.asarray(frequency_hz, dtype=np.float64), self.frequency_hz, self.sigma)
+
+
+def estimate_noise(spectrum: Spectrum) -> NoiseProfile:
+    """σ against frequency, from the clipped mean power of blocks of the spectrum. No threshold affects it."""
+    spectrum = at_least_one_zero_fill(spectrum)
+    stride = spectrum.transform_length // spectrum.sample_count
+    edges = _block_edges(len(spectrum.values) // stride) * stride
+    sigma, tallest = np.empty((2, len(edges) - 1))
+
+    def measure(blocks: Sequence[int]) -> None:
+        _measure_blocks(spectrum.values, edges, stride, blocks[0], blocks[-1] + 1, sigma, tallest)
+
+    map_shares(measure, range(len(sigma)))
+    floor = max(_LEAST_SIGMA_OVER_TALLEST * float(tallest.max()), float(np.finfo(float).tiny))
+    # A running median passes slopes and steps, and drops blocks that a cluster of peaks has filled.
+    smooth = np.maximum(median_filter(sigma, 5, mode="nearest"), floor)
+    return NoiseProfile((edges[:-1] + edges[1:]) / 2 * spectrum.step_hz, smooth)
+
+
+def sigma_from_log_mode(intensities: ArrayLike, mode: Literal["magnitude", "absorption"] = "magnitude") -> float:
+    """σ from the top of the log-intensity histogram, which is at √2·σ in magnitude and σ in absorption mode.
+
+    It still works when negative or small values have been cut away (Kozhinov 2015, section 3.2.1).
+    """
+    decades, counts = _log_histogram(intensities)
+    if len(counts) == 0:
+        raise InputError("There are no intensities above zero to measure the noise from.")
+    top = int(np.argmax(counts))
+    before, at, after = counts[top - 1 : top + 2]
+    peak_decades = decades[top] + _HISTOGRAM_STEP_DECADES * (before - after) / (2 * (before - 2 * at + after))
+    return float(10**peak_decades / (math.sqrt(2) if mode == "magnitude" else 1))
+
+
+def valley_threshold(intensities: ArrayLike) -> float | None:
+    """The intensity at the valley between noise and analytes in the log-intensity histogram, or None if it has none."""
+    decades, counts = _log_histogram(intensities)
+    if len(counts) == 0:
+        return None
+    rim = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
+    scatter = np.sqrt((rim + counts) / (2 * math.sqrt(math.pi) * _HISTOGRAM_SMOOTHING_STEPS))
+    low = np.flatnonzero((counts < 0.8 * rim) & (rim - counts > 4 * scatter))
+    if len(low) == 0:
+        return None
+    # The tallest hill is the noise, unless most of the noise has been cut away and no valley follows it.
+    valleys = np.split(low, np.flatnonzero(np.diff(low) > _HISTOGRAM_SMOOTHING_STEPS) + 1)
+    valley = next((steps for steps in valleys if steps[0] > np.argmax(counts)), valleys[-1])
+    return float(10 ** decades[valley[np.argmin(counts[valley])]])
+
+
+def _log_histogram(intensities: ArrayLike) -> tuple[Floats, Floats]:
+    values = np.asarray(intensities, dtype=np.float64)
+    logs = np.log10(values[np.isfinite(values) & (values > 0)])
+    if len(logs) == 0:
+        return logs, logs
+    margin = 4 * _HISTOGRAM_SMOOTHING_STEPS
+    steps = np.rint((logs - logs.min()) / _HISTOGRAM_STEP_DECADES).astype(np.int64) + margin
+    counts = np.bincount(steps, minlength=steps.max() + margin + 1).astype(np.float64)
+    decades = logs.min() + (np.arange(len(counts)) - margin) * _HISTOGRAM_STEP_DECADES
+    return decades, gaussian_filter1d(counts, _HISTOGRAM_SMOOTHING_STEPS, mode="constant")
+
+
+def _block_edges(bin_count: int) -> Integers:
+    """Blocks start small, because amplifier noise changes fastest near zero frequency."""
+    largest = max(_USUAL_BLOCK_BINS, bin_count // _MOST_BLOCKS)
+    edges = [0]
+    while edges[-1] + 1.5 * (size := min(largest, max(_SMALLEST_BLOCK_BINS, edges[-1] // 4))) < bin_count:
+        edges.append(edges[-1] + size)
+    return np.array([*edges, bin_count])
+
+
+@kernel
+def _clipped_mean_power(values: Complexes, first: int, stop: int, stride: int) -> tuple[float, float]:
+    """The mean power of the noise among these points, and the largest power of all."""
+    power = np.empty((stop - first) // stride)
+    total = largest = 0.0
+    for index in range(len(power)):
+        value = values[first + index * stride]
+        power[index] = value.real**2 + value.imag**2
+        total += power[index]
+        largest = max(largest, power[index])
+    mean = total / len(power)
+    for _ in range(100):
+        total, count = 0.0, 0
+        for index in range(len(power)):
+            kept = power[index] <= _CLIP * mean
+            total += power[index] * kept
+            count += kept
+        previous, mean = mean, total / count / _CLIPPED_MEAN
+        if abs(mean - previous) <= 0.005 * previous:
+            break
+    return mean, largest
+
+
+@kernel
+def _measure_blocks(
+    values: Complexes, edges: Integers, stride: int, first: int, stop: int, sigma: Floats, tallest: Floats
+) -> None:
+    for block in range(first, stop):
+        # Side lobes repeat every bin, so points a bin apart can all fall in their nulls. Those between then do not.
+        on_bins = _clipped_mean_power(values, edges[block], edges[block + 1], stride)
+        between = _clipped_mean_power(values, edges[block] + stride // 2, edges[block + 1], stride)
+        sigma[block] = math.sqrt((on_bins[0] + between[0]) / 4)
+        tallest[block] = math.sqrt(max(on_bins[1], between[1]))

@@ -1,0 +1,78 @@
+"""The peaks of a magnitude spectrum."""
+
+import math
+
+import numpy as np
+
+from ftms.errors import InputError
+from ftms.lines import wrap_phase
+from ftms.peaks import PeakList
+from ftms.spectrum import Spectrum
+from processing.fourier.line_shape import line_shape
+from processing.fourier.transform import at_least_one_zero_fill
+from processing.noise import NoiseProfile, estimate_noise, valley_threshold
+from processing.peaks.apex import locate_apexes, measure_widths_bins
+from processing.peaks.decay import estimate_decays
+from processing.peaks.maxima import local_maxima
+from processing.peaks.satellites import label_satellites
+from processing.peaks.side_lobes import stand_above_leakage
+
+DEFAULT_THRESHOLD_SNR = 6.0
+
+# With one zero fill, the grid can miss a peak's top by a tenth.
+_GRID_ALLOWANCE = 0.85
+
+
+def find_peaks(
+    spectrum: Spectrum, threshold_snr: float = DEFAULT_THRESHOLD_SNR, noise: NoiseProfile | None = None
+) -> PeakList:
+    """Peaks at least `threshold_snr` times the local noise, by rising frequency, with satellites labelled.
+
+    Raising the threshold above its default removes rows and changes none.
+    """
+    if not 0 < threshold_snr < math.inf:
+        raise InputError(f"The threshold must be a signal-to-noise ratio above zero, but is {threshold_snr}.")
+    spectrum = at_least_one_zero_fill(spectrum)
+    noise = noise or estimate_noise(spectrum)
+    peaks = _measure_peaks(spectrum, noise, min(threshold_snr, DEFAULT_THRESHOLD_SNR))
+    peaks = label_satellites(peaks, noise, spectrum.sample_rate_hz, spectrum.mass_law)
+    return peaks[peaks.snr >= threshold_snr].with_mass_law(spectrum.mass_law)
+
+
+def valley_snr(spectrum: Spectrum, noise: NoiseProfile) -> float | None:
+    """The S/N at the valley in the log-intensity histogram of all local maxima, or None if there is no valley."""
+    points = local_maxima(spectrum, noise, 0.0, 0.0)
+    return valley_threshold(np.abs(spectrum.values[points]) / noise.sigma_at(points * spectrum.step_hz))
+
+
+def _measure_peaks(spectrum: Spectrum, noise: NoiseProfile, least_snr: float) -> PeakList:
+    shape, duration_s = line_shape(spectrum.window), spectrum.duration_s
+    points = local_maxima(spectrum, noise, _GRID_ALLOWANCE * least_snr, least_dip_sigmas=least_snr / 2)
+    apexes = locate_apexes(spectrum, points, shape)
+    apexes = apexes[np.argsort(apexes.position_bins)]
+    height, sigma = np.abs(apexes.value), noise.sigma_at(apexes.position_bins / duration_s)
+    is_peak, leakage = stand_above_leakage(apexes, sigma, 2 / 3 * least_snr, shape, spectrum.sample_count)
+    # At either end of the band a line cannot be told from its mirror image, or from a drifting baseline.
+    edge_bins = shape.width_bins(np.zeros(1))[0]
+    is_peak &= (apexes.position_bins > edge_bins) & (apexes.position_bins < spectrum.sample_count / 2 - edge_bins)
+    is_peak &= height >= least_snr * sigma
+    apexes, height, sigma, leakage = apexes[is_peak], height[is_peak], sigma[is_peak], leakage[is_peak]
+
+    decays = estimate_decays(apexes, sigma, leakage, shape)
+    centroid = shape.centroid(decays.best)
+    # The line shape's time starts half a sample before the first one.
+    gain = shape.gain(decays.best) * np.exp(decays.best / (2 * spectrum.sample_count))
+    width_bins = measure_widths_bins(spectrum, apexes, sigma)
+    error_bins = sigma / height * shape.noise_spread(centroid) / (math.tau * shape.variance(decays.best))
+    turns_to_middle = apexes.position_bins * (spectrum.sample_count - 1) / (2 * spectrum.sample_count)
+    return PeakList(
+        frequency_hz=apexes.position_bins / duration_s,
+        amplitude=height / gain,
+        snr=height / sigma,
+        height=height,
+        width_hz=np.where(np.isnan(width_bins), shape.width_bins(decays.best), width_bins) / duration_s,
+        phase_rad=wrap_phase(np.angle(apexes.value) - math.tau * (turns_to_middle % 1)),
+        decay_s=duration_s / np.where(decays.is_measured(), decays.own, np.nan),
+        frequency_hz_error=error_bins / duration_s,
+        amplitude_error=np.hypot(sigma, height * (centroid + 0.5) * decays.best_error) / gain,
+    )

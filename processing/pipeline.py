@@ -1,0 +1,101 @@
+"""From a transient to peaks and masses, in one call."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from ftms.errors import InputError
+from ftms.formats.calibrants import Calibrants
+from ftms.limits import MAX_ZERO_FILLS
+from ftms.mass_laws import MassLaw
+from ftms.peaks import PeakList
+from ftms.settings import Settings
+from ftms.spectrum import Spectrum
+from ftms.transient import Transient
+from processing.calibration.two_term import DEFAULT_SEARCH_PPM, Calibration, refit_two_terms
+from processing.fourier.transform import fourier_spectrum
+from processing.fourier.windows import window_name
+from processing.noise import NoiseProfile, estimate_noise
+from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, find_peaks, valley_snr
+
+
+class ProcessingSettings(Settings):
+    method: Literal["ft"] = "ft"
+    """The estimator."""
+    mode: Literal["magnitude"] = "magnitude"
+    """The kind of spectrum."""
+    window: Annotated[str, AfterValidator(window_name)] = "hann"
+    """none, hann, hamming, blackman-harris or kaiser-bessel."""
+    zero_fills: int = Field(1, ge=0, le=MAX_ZERO_FILLS)
+    """Each doubles the spectrum's points. Peaks need one, so 0 gives the result of 1."""
+    threshold: Literal["n-sigma", "valley"] = "n-sigma"
+    """Cut at `threshold_snr`, or at the valley of the log-intensity histogram."""
+    threshold_snr: float = Field(DEFAULT_THRESHOLD_SNR, ge=1)
+    """The N of N sigma. It also serves when there is no valley."""
+    band_hz: tuple[float, float] | None = None
+    """Report only the peaks between these two frequencies."""
+    calibrant_search_ppm: float = Field(DEFAULT_SEARCH_PPM, gt=0, le=10_000)
+    """How far from its stored mass a calibrant's peak may be."""
+
+
+@dataclass(frozen=True, eq=False)
+class Processed:
+    """`mass_law` is the one that gave the peaks their m/z: the refitted one, if there is a `calibration`."""
+
+    peaks: PeakList
+    spectrum: Spectrum
+    noise: NoiseProfile
+    threshold_snr: float
+    mass_law: MassLaw | None
+    calibration: Calibration | None
+    warnings: tuple[str, ...]
+
+
+def process(
+    transient: Transient, settings: ProcessingSettings | None = None, calibrants: Calibrants | None = None
+) -> Processed:
+    """Transform, measure the noise, pick and label the peaks, and give them masses.
+
+    >>> time_s = np.arange(4096) / 1e6
+    >>> peaks = process(Transient(0.5 * np.cos(2 * np.pi * 123_456.789 * time_s), 1e6)).peaks
+    >>> peaks.frequency_hz.round(3).tolist(), peaks.amplitude.round(6).tolist()
+    ([123456.789], [0.5])
+    """
+    settings = settings or ProcessingSettings()
+    low_hz, high_hz = checked_band_hz(settings, transient.sample_rate_hz)
+    law, calibration, warnings = transient.mass_law, None, []
+    if law is None and calibrants is not None:
+        raise InputError("Calibrants can be found only under a rough mass law, and this has none. Give --field-tesla.")
+
+    spectrum = fourier_spectrum(transient, settings.window, max(settings.zero_fills, 1))
+    noise = estimate_noise(spectrum)
+    valley = valley_snr(spectrum, noise) if settings.threshold == "valley" else None
+    threshold_snr = valley or settings.threshold_snr
+    if settings.threshold == "valley" and valley is None:
+        warnings.append(f"The log-intensity histogram has no valley, so the threshold is {threshold_snr:g} sigma.")
+    peaks = find_peaks(spectrum, threshold_snr, noise)
+
+    if law is None:
+        warnings.append("The input has no mass law, so m/z is left empty. For an ICR cell, give --field-tesla.")
+    elif calibrants is not None:
+        calibration = refit_two_terms(peaks, calibrants, law, transient.polarity, settings.calibrant_search_ppm)
+        law = calibration.law
+        peaks = peaks.with_mass_law(law)
+        warnings.extend(calibration.warnings)
+    peaks = peaks[(peaks.frequency_hz >= low_hz) & (peaks.frequency_hz <= high_hz)]
+    if len(peaks) == 0:
+        warnings.append(f"No peak from {low_hz:g} to {high_hz:g} Hz reaches {threshold_snr:.3g} times the noise.")
+    return Processed(peaks, spectrum, noise, threshold_snr, law, calibration, tuple(warnings))
+
+
+def checked_band_hz(settings: ProcessingSettings, sample_rate_hz: float) -> tuple[float, float]:
+    """The band of the settings, cut to the spectrum."""
+    low_hz, high_hz = settings.band_hz or (0.0, np.inf)
+    if not 0 <= low_hz < min(high_hz, sample_rate_hz / 2):
+        raise InputError(
+            f"The band from {low_hz:g} to {high_hz:g} Hz is not a rising range in the spectrum, which runs from 0 to "
+            f"{sample_rate_hz / 2:g} Hz."
+        )
+    return low_hz, min(high_hz, sample_rate_hz / 2)
