@@ -1,0 +1,1 @@
+"""Traps: how they hold ions, and what their electrodes pick up."""

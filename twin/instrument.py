@@ -1,0 +1,131 @@
+"""The twin as a signal source."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntEnum, auto
+
+import numpy as np
+
+from ftms.arrays import Floats
+from ftms.numerics.compiled import map_shares
+from ftms.numerics.synthesis import synthesize
+from ftms.signal_source import SampleClock
+from ftms.transient import Transient
+from twin.line_engine import LineEngine
+from twin.preamplifier import SETTLING_SAMPLES
+from twin.samples.sample import sample_ions
+from twin.settings import TwinSettings
+from twin.truth import IonLines, Truth
+
+_NOISE_CHUNK = 2**15
+_LONGEST_PIECE = 2**20
+
+
+class _Stream(IntEnum):
+    """Each purpose has its own random numbers, so that switching one effect off changes no other."""
+
+    SAMPLE = auto()
+    DECAY = auto()
+    JITTER = auto()
+    NOISE = auto()
+
+
+class Twin:
+    """A simulated instrument with a sample in it. `rng` is drawn from once, and that fixes every scan.
+
+    >>> settings = TwinSettings.parse({"sample": {"mz": [500.0]}}, "example")
+    >>> twin = Twin(settings, np.random.default_rng(1))
+    >>> len(twin.transient(1e6, 4096).samples), twin.truth(SampleClock(1e6)).ions.mz.tolist()
+    (4096, [500.0])
+    """
+
+    def __init__(self, settings: TwinSettings, rng: np.random.Generator) -> None:
+        self.settings = settings
+        self._entropy = rng.integers(2**63, size=2).tolist()
+        ions = sample_ions(settings.sample, self._generator(_Stream.SAMPLE))
+        self._engine = LineEngine(settings, ions, self._generator(_Stream.DECAY))
+        self.mass_law = self._engine.stored_mass_law()
+        self._last_scan: tuple[tuple[int, SampleClock], Truth] | None = None
+        self._last_piece: tuple[tuple[int, SampleClock, range], Floats] | None = None
+
+    def volts(self, scan: int, clock: SampleClock, first_sample: int, sample_count: int) -> Floats:
+        """The preamplifier's output. It is made in fixed pieces, so it is the same to the bit in any blocks."""
+        block = np.empty(sample_count)
+        position, stop = first_sample, first_sample + sample_count
+        while position < stop:
+            piece = _piece_around(position)
+            end = min(piece.stop, stop)
+            volts = self._piece_volts(scan, clock, piece)
+            block[position - first_sample : end - first_sample] = volts[position - piece.start : end - piece.start]
+            position = end
+        return block
+
+    def transient(self, sample_rate_hz: float, sample_count: int, scan: int = 0) -> Transient:
+        """One scan as a perfect digitizer would record it."""
+        return Transient(
+            self.volts(scan, SampleClock(sample_rate_hz), 0, sample_count),
+            sample_rate_hz,
+            volts_per_count=1.0,
+            mass_law=self.mass_law,
+            polarity=self.settings.sample.polarity,
+            provenance={"simulated": True},
+        )
+
+    def truth(self, clock: SampleClock, scans: Sequence[int] = (0,)) -> Truth:
+        """The truth of one scan, which is exact, or of the average of several.
+
+        In an average, each line has its mean frequency and its mean complex amplitude.
+        """
+        first = self._scan_truth(scans[0], clock)
+        noise = self.settings.preamplifier.noise_rms_volts(first.lines.frequency_hz, clock.rate_hz)
+        if len(scans) == 1:
+            return Truth(first.ions, replace(first.lines, noise_rms_volts=noise))
+        abundance, shift_hz = np.zeros(len(first.ions)), np.zeros(len(first.lines))
+        phasor = np.zeros(len(first.lines), np.complex128)
+        for scan in scans:
+            each = self._scan_truth(scan, clock)
+            abundance += each.ions.abundance / len(scans)
+            shift_hz += (each.lines.frequency_hz - first.lines.frequency_hz) / len(scans)
+            phasor += each.lines.amplitude * np.exp(1j * each.lines.phase_rad) / len(scans)
+        lines = replace(
+            first.lines,
+            frequency_hz=first.lines.frequency_hz + shift_hz,
+            amplitude=np.abs(phasor),
+            phase_rad=np.angle(phasor),
+            noise_rms_volts=noise / np.sqrt(len(scans)),
+        )
+        return Truth(replace(first.ions, abundance=abundance), lines)
+
+    def _generator(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=key))
+
+    def _scan_truth(self, scan: int, clock: SampleClock) -> Truth:
+        if self._last_scan is None or self._last_scan[0] != (scan, clock):
+            at_trigger = self._engine.scan(self._generator(_Stream.JITTER, scan))
+            lines: IonLines = at_trigger.lines.delayed(clock.start_s)
+            self._last_scan = (scan, clock), Truth(at_trigger.ions, lines)
+        return self._last_scan[1]
+
+    def _piece_volts(self, scan: int, clock: SampleClock, piece: range) -> Floats:
+        if self._last_piece is None or self._last_piece[0] != (scan, clock, piece):
+            volts = synthesize(self._scan_truth(scan, clock).lines, clock.rate_hz, len(piece), piece.start)
+            if self.settings.preamplifier.noise:
+                volts += self._noise_volts(scan, clock.rate_hz, piece)
+            self._last_piece = (scan, clock, piece), volts
+        return self._last_piece[1]
+
+    def _noise_volts(self, scan: int, sample_rate_hz: float, piece: range) -> Floats:
+        """Chunk 0 comes before the first sample, so that the noise filter is settled from the start."""
+
+        def draw(chunks: Sequence[int]) -> list[Floats]:
+            return [self._generator(_Stream.NOISE, scan, chunk).standard_normal(_NOISE_CHUNK) for chunk in chunks]
+
+        shares = map_shares(draw, range(piece.start // _NOISE_CHUNK, piece.stop // _NOISE_CHUNK + 1))
+        normals = np.concatenate([chunk for share in shares for chunk in share])
+        return self.settings.preamplifier.shape_noise(normals[_NOISE_CHUNK - SETTLING_SAMPLES :], sample_rate_hz)
+
+
+def _piece_around(sample: int) -> range:
+    """Pieces double in length up to a limit, so that short records stay cheap and long ones efficient."""
+    length = min(max(1 << max(sample.bit_length() - 1, 0), _NOISE_CHUNK), _LONGEST_PIECE)
+    return range(sample // length * length, (sample // length + 1) * length)

@@ -1,0 +1,35 @@
+"""What is really in a simulated record. Only scoring may open it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftms.arrays import Floats, Integers
+from ftms.lines import Lines
+from twin.samples.ions import Ions
+
+
+@dataclass(frozen=True, eq=False)
+class IonLines(Lines):
+    """Lines in volts, each at `order·f + magnetron_order·f−` of the ion in row `ion`, before any aliasing."""
+
+    ion: Integers = 0  # type: ignore[assignment]
+    order: Integers = 1  # type: ignore[assignment]
+    magnetron_order: Integers = 0  # type: ignore[assignment]
+    noise_rms_volts: Floats = 0.0  # type: ignore[assignment]
+    """Of the white noise that is as dense as the record's noise is at this line."""
+
+    def __post_init__(self) -> None:
+        self._set_columns(ion=np.int64, order=np.int64, magnetron_order=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Every ion and every line, with `t = 0` at the first sample. Line `i` is the main line of ion `i`."""
+
+    ions: Ions
+    lines: IonLines
+
+    @property
+    def main_lines(self) -> IonLines:
+        return self.lines[: len(self.ions)]

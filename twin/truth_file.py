@@ -1,0 +1,35 @@
+"""The truth's group in a file of records. The readers of records never look there."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ftms.errors import InputError
+from ftms.formats.files import PathLike, require_file
+from ftms.formats.hdf5 import reading_hdf5
+from twin.samples.ions import Ions
+from twin.truth import IonLines, Truth
+
+
+def write_truth(file: h5py.File, truth: Truth) -> None:
+    for table_name, table in (("ions", truth.ions), ("lines", truth.lines)):
+        for name, column in table.columns().items():
+            stored = np.char.encode(column, "utf-8") if column.dtype.kind == "U" else column
+            file.create_dataset(f"truth/{table_name}/{name}", data=stored, fletcher32=True)
+
+
+def read_truth(path: PathLike) -> Truth:
+    """The truth that `ftms run` or `ftms simulate` stored beside the records."""
+    require_file(Path(path))
+    with reading_hdf5(Path(path)) as file:
+        if "truth" not in file:
+            raise InputError(f"{path} holds no truth, so its records were not simulated.")
+        return Truth(Ions(**_columns(file["truth/ions"])), IonLines(**_columns(file["truth/lines"])))
+
+
+def _columns(group: h5py.Group) -> dict[str, Any]:
+    return {
+        name: np.char.decode(data[:], "utf-8") if data.dtype.kind == "S" else data[:] for name, data in group.items()
+    }
