@@ -15,7 +15,7 @@ from ftms.limits import MAX_IONS, require_at_most
 
 @dataclass(frozen=True, eq=False)
 class FineStructure(Columns):
-    """Isotopologues by rising mass. `label` lists the rarer isotopes, as "13C2 15N1", and is empty when there are none."""
+    """Isotopologues by rising mass. `label` lists the rarer isotopes, as in "13C2 15N1", or is empty."""
 
     mass_da: Floats
     probability: Floats

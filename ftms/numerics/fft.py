@@ -75,7 +75,7 @@ def _split_real_fft(samples: Floats, length: int, weights: Floats, offset: float
     rows = length // _COLUMNS
     middle = np.empty((rows // 2 + 1, _COLUMNS + _ROW_PADDING), np.complex128)
     spectrum = np.empty(length // 2 + 1, np.complex128)
-    row_angles = -math.tau / length * np.arange(rows // 2 + 1)
+    row_angles = -math.tau / length * np.arange(rows // 2 + 1, dtype=np.float64)
     twiddles_in_panel = np.exp(1j * np.outer(row_angles, np.arange(_PANEL)))
 
     def transform_columns(first_columns: Sequence[int]) -> None:

@@ -1,0 +1,1 @@
+"""The acquisition program. It knows only the `Digitizer` protocol."""

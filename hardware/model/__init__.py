@@ -1,0 +1,1 @@
+"""A discrete-event model of a PXIe digitizer chain, in virtual time."""
