@@ -13,7 +13,9 @@ from twin.samples.ions import Ions
 from twin.truth import IonLines, Truth
 
 
-def write_truth(file: h5py.File, truth: Truth) -> None:
+def write_truth(file: h5py.File, truth: Truth, scenario_json: str) -> None:
+    """The scenario is kept here, and not with the records, because it gives the truth away."""
+    file.create_dataset("truth/scenario", data=scenario_json)
     for table_name, table in (("ions", truth.ions), ("lines", truth.lines)):
         for name, column in table.columns().items():
             stored = np.char.encode(column, "utf-8") if column.dtype.kind == "U" else column

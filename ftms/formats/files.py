@@ -3,6 +3,7 @@
 import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,6 +53,14 @@ def read_samples(path: Path, dtype: np.dtype[np.generic], offset_bytes: int, sam
     if len(samples) < sample_count:
         raise InputError("The file became shorter while it was being read.")
     return samples.astype(dtype.newbyteorder("="), copy=False)
+
+
+def require_free_space(path: Path, size_bytes: int, remedy: str) -> None:
+    free_bytes = shutil.disk_usage(next(folder for folder in path.absolute().parents if folder.exists())).free
+    if size_bytes > free_bytes:
+        raise InputError(
+            f"{path.name} needs {size_bytes / 1e9:,.1f} GB, but {free_bytes / 1e9:,.1f} are free. {remedy}"
+        )
 
 
 @contextmanager

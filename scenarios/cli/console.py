@@ -1,0 +1,49 @@
+"""What the commands tell the user."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ftms.progress import Progress
+
+if TYPE_CHECKING:
+    from scenarios.jobs import Results
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """A live bar on a terminal. Elsewhere, a plain line for each step."""
+    if not sys.stderr.isatty():
+        seen: set[str] = set()
+
+        def announce(step: str, fraction_done: float) -> None:
+            if step not in seen:
+                seen.add(step)
+                print(f"{step}...", flush=True)
+
+        yield announce
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.TimeElapsedColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task = display.add_task("Starting", total=1)
+        yield lambda step, fraction_done: display.update(task, description=step, completed=fraction_done)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"ftms: warning: {warning}", file=sys.stderr)
+
+
+def print_results(results: "Results", folder: Path) -> None:
+    from scenarios.report.headline import headline_figures
+
+    print_warnings(results.summary["warnings"])
+    for figure in headline_figures(results.summary, results.score):
+        print(f"{figure.label:<17}{figure.value:>12}   {figure.detail}")
+    print(f"Wrote {', '.join(results.summary['files'])} in {folder}")

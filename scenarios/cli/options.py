@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scenarios.schema import Scenario
+
+_PROCESSING_KEYS = (
+    "method",
+    "mode",
+    "window",
+    "zero_fills",
+    "threshold",
+    "threshold_snr",
+    "band_hz",
+    "calibrant_search_ppm",
+)
+
+
+def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help="a built-in name (see `ftms scenarios`) or a TOML file")
+    parser.add_argument("--seed", type=int, metavar="N", help="fixes every random draw (default: the scenario's)")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="section.key=value", help="change one key; may be repeated"
+    )
+
+
+def add_folder_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="for the results (default: out)")
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+
+
+def add_processing_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("processing").add_argument
+    add("--method", choices=["ft"], help="the estimator")
+    add("--mode", choices=["magnitude"], help="the kind of spectrum")
+    add("--window", metavar="NAME", help="none, hann (default), hamming, blackman-harris or kaiser-bessel")
+    add("--zero-fills", type=int, metavar="N", help="each doubles the points of the spectrum (default: 1)")
+    add("--threshold", choices=["n-sigma", "valley"], help="where noise ends (default: n-sigma)")
+    add("--threshold-snr", type=float, metavar="N", help="the N of N sigma (default: 6)")
+    add("--band", dest="band_hz", type=float, nargs=2, metavar=("LOW_HZ", "HIGH_HZ"), help="report only these peaks")
+    add("--calibrant-search-ppm", type=float, metavar="PPM", help="how far off calibrants may be (default: 100)")
+
+
+def processing_choices(options: argparse.Namespace) -> dict[str, Any]:
+    """The processing settings that were given, by key."""
+    return {key: value for key in _PROCESSING_KEYS if (value := getattr(options, key, None)) is not None}
+
+
+def chosen_scenario(options: argparse.Namespace) -> "Scenario":
+    from scenarios.loading import load_scenario, parse_override
+
+    overrides = dict(map(parse_override, options.set))
+    overrides.update({f"processing.{key}": value for key, value in processing_choices(options).items()})
+    if options.seed is not None:
+        overrides["seed"] = options.seed
+    return load_scenario(options.scenario, overrides)

@@ -1,0 +1,62 @@
+"""Filling in the report's template."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from ftms.transient import Transient
+from processing import Processed
+from scenarios.report.headline import headline_figures, show
+from scenarios.report.plot_data import plot_data
+from scenarios.scoring.score import Score
+from twin import Truth
+
+_FOLDER = Path(__file__).parent
+_TALLEST_LISTED = 12
+_LONGEST_SETTING = 200
+
+
+def render_report(
+    title: str,
+    transient: Transient,
+    processed: Processed,
+    summary: Mapping[str, Any],
+    truth: Truth | None,
+    score: Score | None,
+) -> str:
+    environment = Environment(loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined)
+    environment.filters["show"] = show
+    peaks = processed.peaks
+    tallest = np.argsort(-peaks.height)[:_TALLEST_LISTED]
+    details = {key: summary[key] for key in ("input", "digitizer", "versions") if key in summary}
+    return environment.get_template("report.html.j2").render(
+        title=title,
+        summary=summary,
+        score=score and score.figures,
+        figures=headline_figures(summary, score),
+        tallest=[{"row": row, **{name: column[row] for name, column in peaks.columns().items()}} for row in tallest],
+        sections=_sections({**summary["settings"], **details}),
+        data=plot_data(transient, processed, truth, score),
+        plotly=get_plotlyjs(),
+        script=(_FOLDER / "report.js").read_text(encoding="utf-8"),
+    )
+
+
+def _sections(settings: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
+    loose = {key: value for key, value in settings.items() if not isinstance(value, Mapping)}
+    groups = {"general": loose, **{key: value for key, value in settings.items() if key not in loose}}
+    return {name: rows for name, group in groups.items() if (rows := list(_flatten(group)))}
+
+
+def _flatten(group: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in group.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif value not in (None, [], ""):
+            text = value if isinstance(value, str) else json.dumps(value)
+            yield prefix + key, text if len(text) <= _LONGEST_SETTING else f"{text[:_LONGEST_SETTING]}…"

@@ -1,0 +1,35 @@
+"""A scenario: a sample, an instrument, an acquisition and its processing."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from hardware import Acquisition, Hardware
+from processing import ProcessingSettings
+from twin import TwinSettings
+
+SCENARIO_VERSION = 1
+
+
+class ScenarioProcessing(ProcessingSettings):
+    calibrants_mz: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    """Masses that the analyst knows, for a two-term refit. They are found blind, as in a real file."""
+
+
+class Scenario(TwinSettings):
+    version: int = Field(SCENARIO_VERSION, ge=1)
+    """Of the file format."""
+    description: str = ""
+    """One line, for lists and reports."""
+    seed: int = Field(0, ge=0)
+    """Fixes every random draw."""
+    acquisition: Acquisition = Acquisition()
+    hardware: Hardware = Hardware()
+    processing: ScenarioProcessing = ScenarioProcessing()
+
+    @field_validator("version")
+    @classmethod
+    def _check_version(cls, version: int) -> int:
+        if version > SCENARIO_VERSION:
+            raise ValueError(f"{version} is newer than this ftms-twin can read. Upgrade it.")
+        return version

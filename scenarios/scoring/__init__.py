@@ -1,0 +1,1 @@
+"""Comparing peaks with the truth. This is the only code that sees both."""

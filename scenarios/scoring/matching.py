@@ -1,0 +1,55 @@
+"""Pairing peaks with true lines, one to one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+from ftms.arrays import Floats, Integers
+from ftms.lines import Lines
+
+_MOST_NEIGHBOURS_EACH_SIDE = 128
+_LARGEST_AMPLITUDE_COST = 9.0
+_COST_OF_NO_MATCH = 20.0
+
+
+def neighbours(centers_hz: Floats, others_hz: Floats, reach_hz: float) -> Iterator[tuple[Integers, Integers]]:
+    """All pairs of rows no more than `reach_hz` apart, in batches within which no centre repeats."""
+    order = np.argsort(others_hz)
+    sorted_hz = others_hz[order]
+    for direction in (-1, 1):
+        centers = np.arange(len(centers_hz))
+        place = np.searchsorted(sorted_hz, centers_hz) + min(direction, 0)
+        for _ in range(_MOST_NEIGHBOURS_EACH_SIDE):
+            inside = (place >= 0) & (place < len(order))
+            centers, place = centers[inside], place[inside]
+            near = np.abs(sorted_hz[place] - centers_hz[centers]) <= reach_hz
+            centers, place = centers[near], place[near]
+            if len(centers) == 0:
+                break
+            yield centers, order[place]
+            place = place + direction
+
+
+def match_peaks(frequency_hz: Floats, amplitude: Floats, lines: Lines, tolerance_hz: Floats) -> Integers:
+    """For each line, the row of its peak, or −1. A peak must be within the line's tolerance.
+
+    Closeness in frequency and in amplitude both count, so that a blend goes to its main line.
+    """
+    count, peak_of_line = len(frequency_hz), np.full(len(lines), -1)
+    pairs = list(neighbours(frequency_hz, lines.frequency_hz, float(tolerance_hz.max(initial=0))))
+    if not pairs:
+        return peak_of_line
+    peaks, rows = (np.concatenate(side) for side in zip(*pairs, strict=True))
+    miss = np.abs(frequency_hz[peaks] - lines.frequency_hz[rows]) / tolerance_hz[rows]
+    peaks, rows, miss = peaks[miss <= 1], rows[miss <= 1], miss[miss <= 1]
+    with np.errstate(all="ignore"):
+        cost = 1 + miss**2 + np.fmin(np.log(amplitude[peaks] / lines.amplitude[rows]) ** 2, _LARGEST_AMPLITUDE_COST)
+    # Each peak also gets a column of its own, which stands for no match. Whole costs keep the solver from cycling.
+    weights = np.rint(1e4 * np.concatenate([cost, np.full(count, _COST_OF_NO_MATCH)]))
+    places = np.concatenate([peaks, np.arange(count)]), np.concatenate([rows, len(lines) + np.arange(count)])
+    graph = csr_array((weights, tuple(place.astype(np.int32) for place in places)), shape=(count, len(lines) + count))
+    matched_peaks, columns = min_weight_full_bipartite_matching(graph)
+    peak_of_line[columns[columns < len(lines)]] = matched_peaks[columns < len(lines)]
+    return peak_of_line
