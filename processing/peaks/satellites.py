@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaincc, gammaln
 
 from ftms.arrays import Columns, Floats, Integers
 from ftms.lines import alias_hz
@@ -24,6 +24,9 @@ _PROBE_COUNT = 24
 _WEAKEST_PROBE = 0.1
 _SURELY_SEEN_SNR = 9.0
 _LEAST_EVIDENCE = math.log(1000)
+# Space charge makes the magnetron frequency differ a little between abundant and rare ions.
+_MAGNETRON_SCATTER = 0.05
+_LARGEST_CHANCE_OF_A_STRANGER = 0.02
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ def label_satellites(peaks: PeakList, noise: NoiseProfile, sample_rate_hz: float
         magnetron_hz = search.find_magnetron_hz(law.magnetron_hz if law else None)
         for order in range(1, _HIGHEST_ORDER + 1) if magnetron_hz else ():
             search.label(order, magnetron_hz * _MAGNETRON_MULTIPLES)
+    search.label_for_hidden_parents()
     is_ion = search.parent < 0
     return replace(
         peaks,
@@ -73,6 +77,7 @@ class _Search:
         self._peaks, self._noise, self._rate_hz = peaks, noise, sample_rate_hz
         self._tallest_first = np.argsort(-peaks.height)
         self._midpoints_hz = (peaks.frequency_hz[1:] + peaks.frequency_hz[:-1]) / 2
+        self._believed: list[tuple[int, float, float]] = []
         self.parent = np.full(len(peaks), -1)
         self.order = np.ones(len(peaks))
         self.is_sideband = np.zeros(len(peaks), np.bool_)
@@ -80,22 +85,32 @@ class _Search:
     def label(self, order: int, offsets_hz: Floats) -> None:
         relations = self._test(order, offsets_hz)
         relations = relations[relations.evidence > _LEAST_EVIDENCE]
-        height = self._peaks.height
         for offset_hz, ratio in zip(relations.offset_hz, relations.ratio, strict=True):
-            # Weakest first, so that the tallest of rival parents is written last.
-            parents = self._unlabelled()[::-1]
-            target_hz, nearest, miss_hz, allowed_hz = self._look(parents, order, offset_hz)
-            predicted = ratio * height[parents]
-            tallest = _rules(order).ratio_slack * predicted + 2 * self._noise.sigma_at(target_hz)
-            fits = (miss_hz < allowed_hz) & (height[nearest] < np.minimum(tallest, height[parents]))
-            fits &= self.parent[nearest] < 0
-            self.parent[nearest[fits]] = parents[fits]
-            self.order[nearest[fits]] = order
-            self.is_sideband[nearest[fits]] = offset_hz != 0
+            self._believed.append((order, offset_hz, ratio))
+            parents = self._unlabelled()
+            _, nearest, miss_hz, allowed_hz = self._look(parents, order, offset_hz)
+            self._adopt(parents[miss_hz < allowed_hz], nearest[miss_hz < allowed_hz], order, offset_hz, ratio)
+
+    def label_for_hidden_parents(self) -> None:
+        """Lines too close to part at f may part at n·f. Look that wide only where a stray ion is unlikely."""
+        frequency_hz, width_hz = self._peaks.frequency_hz, self._peaks.width_hz
+        for order, offset_hz, ratio in (relation for relation in self._believed if relation[0] > 1):
+            parents = self._unlabelled()
+            # Only a peak with a visible satellite of its own can hide a neighbour that has one.
+            parents = parents[np.isin(parents, self.parent)]
+            target_hz, nearest, _, _ = self._look(parents, order, offset_hz)
+            reach_hz = 2 * order * width_hz[parents]
+            strangers = 2 * reach_hz * self._peaks_per_hz(target_hz, frequency_hz[self.parent < 0])
+            for step in (-2, -1, 0, 1, 2):
+                beside = np.clip(nearest + step, 0, len(frequency_hz) - 1)
+                near = (np.abs(frequency_hz[beside] - target_hz) < reach_hz) & (
+                    strangers < _LARGEST_CHANCE_OF_A_STRANGER
+                )
+                self._adopt(parents[near], beside[near], order, offset_hz, ratio)
 
     def find_magnetron_hz(self, hint_hz: float | None) -> float:
-        """The smallest offset that the tallest peaks share, or 0."""
-        found_hz: list[float] = []
+        """The offset that the tallest peaks share most plainly, or its half or third if they share that too; or 0."""
+        found: list[tuple[float, float]] = []
         for order in (2, 3, 1):
             relations = self._test(order, self._offsets_near(order))
             size_hz = np.abs(relations.offset_hz)
@@ -111,8 +126,20 @@ class _Search:
                 sums_hz = np.abs(relations.offset_hz[:, np.newaxis] + relations.offset_hz[believed])
                 is_paired = (sums_hz < 0.1 * width_hz).any(axis=1)
                 believed &= is_paired | (size_hz * (relations.follower_span**2 - 1) > 2 * width_hz)
-            found_hz.extend(size_hz[believed])
-        return min(found_hz, default=0.0)
+            found.extend(zip(relations.evidence[believed], size_hz[believed], strict=True))
+        _, plainest_hz = max(found, default=(0.0, 0.0))
+        parts = (hz for _, hz in found if any(abs(k * hz / plainest_hz - 1) < _MAGNETRON_SCATTER for k in (2, 3)))
+        return max(parts, default=plainest_hz)
+
+    def _adopt(self, parents: Integers, children: Integers, order: int, offset_hz: float, ratio: float) -> None:
+        """Label the children that are weak enough. Of rival parents, the first wins."""
+        height, sigma = self._peaks.height, self._noise.sigma_at(self._peaks.frequency_hz[children])
+        tallest = np.minimum(_rules(order).ratio_slack * ratio * height[parents] + 2 * sigma, height[parents])
+        fits = (height[children] < tallest) & (self.parent[children] < 0)
+        children, first = np.unique(children[fits], return_index=True)
+        self.parent[children] = parents[fits][first]
+        self.order[children] = order
+        self.is_sideband[children] = offset_hz != 0
 
     def _unlabelled(self) -> Integers:
         return self._tallest_first[self.parent[self._tallest_first] < 0]
@@ -136,6 +163,7 @@ class _Search:
         nearest = np.searchsorted(self._midpoints_hz, target_hz)
         error_hz = np.hypot(order * peaks.frequency_hz_error[parents], peaks.frequency_hz_error[nearest])
         allowed_hz = np.minimum(4 * error_hz, order * peaks.width_hz[parents]) + 0.25 * peaks.width_hz[parents]
+        allowed_hz = allowed_hz + np.minimum(_MAGNETRON_SCATTER * np.abs(offset_hz), peaks.width_hz[parents] / 2)
         return target_hz, nearest, np.abs(peaks.frequency_hz[nearest] - target_hz), allowed_hz
 
     def _test(self, order: int, offsets_hz: Floats) -> _Relations:
@@ -154,10 +182,12 @@ class _Search:
         followed_height, due_height = (np.sum(rows * peaks.height[probes], axis=1) for rows in (follows, should_follow))
 
         reach_hz = np.maximum(miss_hz, 0.05 * peaks.width_hz[probes])
-        chance = np.minimum(2 * reach_hz * self._peaks_per_hz(target_hz), 1)
+        chance = np.minimum(2 * reach_hz * self._peaks_per_hz(target_hz, peaks.frequency_hz), 1)
         hits, tries = follows.sum(axis=1), np.maximum(should_follow.sum(axis=1), 1)
         ways = gammaln(tries + 1) - gammaln(hits + 1) - gammaln(tries - hits + 1)
-        evidence = -np.sum(follows * np.log(chance), axis=1) - ways
+        # Fisher's method: how often chance would give a product of chances as small as this.
+        combined = gammaincc(np.maximum(hits, 1), -np.sum(follows * np.log(chance), axis=1))
+        evidence = -np.log(np.maximum(combined, 1e-300)) - ways
         # The tallest peaks have the plainest satellites, so the relation must start with them.
         is_shared = (followed_height >= rules.least_share * due_height) & follows[:, :3].any(axis=1)
 
@@ -167,10 +197,10 @@ class _Search:
         )
         return _Relations(offsets_hz, ratio, np.where(is_shared, evidence, -np.inf), np.where(hits >= 3, span, 1.0))
 
-    def _peaks_per_hz(self, frequency_hz: Floats) -> Floats:
+    def _peaks_per_hz(self, frequency_hz: Floats, peaks_hz: Floats) -> Floats:
         reach_hz = self._rate_hz / 200
-        below, above = np.searchsorted(self._peaks.frequency_hz, [frequency_hz - reach_hz, frequency_hz + reach_hz])
-        return np.maximum((above - below - 1) / (2 * reach_hz), len(self._peaks) / (self._rate_hz / 2))
+        below, above = np.searchsorted(peaks_hz, [frequency_hz - reach_hz, frequency_hz + reach_hz])
+        return np.maximum((above - below - 1) / (2 * reach_hz), len(peaks_hz) / (self._rate_hz / 2))
 
 
 def _rules(order: int) -> _Rules:

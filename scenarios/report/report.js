@@ -57,7 +57,7 @@ function layout(xTitle, yTitle, xaxis = {}, yaxis = {}) {
   return {
     margin: { l: 60, r: 15, t: 30, b: 45 },
     font: { family: "system-ui, sans-serif", size: 12 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemsizing: "constant" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hovermode: "closest",
     xaxis: { ...axis(xTitle), ...xaxis },
     yaxis: { ...axis(yTitle), ...yaxis },
@@ -126,7 +126,7 @@ class SpectrumView {
     const markers = this.peakTraces(lowHz, highHz);
     const top = Math.max(...profile.y, ...threshold.y, ...markers.flatMap((trace) => trace.y));
     const yaxis = element("log").checked
-      ? { type: "log", range: [Math.log10(Math.min(...threshold.y) / 20), Math.log10(2 * top)] }
+      ? { type: "log", dtick: 1, range: [Math.log10(Math.min(...threshold.y) / 20), Math.log10(2 * top)] }
       : { type: "linear", range: [-0.07 * top, 1.07 * top] };
     const range = [this.toX(lowHz), this.toX(highHz)].sort((a, b) => a - b);
     const view = layout(this.inMz ? "m/z" : "Frequency (Hz)", `Magnitude (${this.unit})`, { range, exponentformat: "none" }, { ...yaxis, fixedrange: true });
@@ -184,7 +184,8 @@ class SpectrumView {
     return ["ion", "harmonic", "sideband"].map((kind) => {
       const shown = rows.slice(0, MOST_MARKERS).filter((row) => peaks.kind[row] === kind);
       return {
-        name: kind, mode: "markers", marker: { color: COLORS[kind], size: rows.length > MOST_MARKERS ? 3 : 7 },
+        name: kind, mode: "markers", marker: { color: COLORS[kind], size: 7, opacity: rows.length > MOST_MARKERS ? 0 : 1 },
+        showlegend: rows.length <= MOST_MARKERS,
         x: shown.map((row) => this.toX(peaks.frequency_hz[row])), y: shown.map((row) => peaks.height[row]),
         text: shown.map(describe), hoverinfo: "text",
       };

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ftms.arrays import Columns, Flags, Floats, Texts
-from ftms.lines import alias_hz
+from ftms.lines import Lines, alias_hz
 from ftms.peaks import ION, PeakList
 from ftms.transient import Transient
 from processing.fourier.windows import window_name
@@ -89,7 +89,7 @@ def score_peaks(
             mass_error_ppb=1e9 * (mz / truth.ions.mz - 1),
             estimator_error_ppb=(main.frequency_hz - measured(claimed.frequency_hz)) * ppb_per_hz,
             mass_bound_ppb=bound_hz * ppb_per_hz,
-            abundance_error_percent=100 * (measured(claimed.amplitude) / main.amplitude - 1),
+            abundance_error_percent=100 * (measured(claimed.amplitude) / _blended(main, found, tolerance_hz) - 1),
             abundance_bound_percent=100 * bound_volts / main.amplitude,
         )
     detectable = ~(out_of_band | too_weak | visibility.is_unresolved)
@@ -105,6 +105,19 @@ def score_peaks(
         "peaks": _peak_counts(peaks, false_hz, truth, rate_hz, float(np.median(tolerance_hz))),
     }
     return Score(figures, outcomes)
+
+
+def _blended(lines: Lines, found: Flags, tolerance_hz: Floats) -> Floats:
+    """Amplitudes, after each line without a peak has joined the nearest line whose peak covers it."""
+    amplitude = lines.amplitude.copy()
+    hosts, hidden = np.flatnonzero(found), np.flatnonzero(~found)
+    if len(hosts):
+        hosts = hosts[np.argsort(lines.frequency_hz[hosts])]
+        hosts_hz = lines.frequency_hz[hosts]
+        host = hosts[np.searchsorted((hosts_hz[1:] + hosts_hz[:-1]) / 2, lines.frequency_hz[hidden])]
+        covered = np.abs(lines.frequency_hz[hidden] - lines.frequency_hz[host]) <= tolerance_hz[host]
+        np.add.at(amplitude, host[covered], lines.amplitude[hidden[covered]])
+    return amplitude
 
 
 def _errors(found: Outcomes) -> dict[str, float]:
