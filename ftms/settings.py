@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import to_json
 
 from ftms.errors import InputError, suggest
 
@@ -22,6 +24,17 @@ class Settings(BaseModel):
             problems = dict.fromkeys(_describe(cls, problem) for problem in error.errors()[:5])
             raise InputError(f"{source}: {' '.join(problems)}") from None
 
+    @classmethod
+    def describe_keys(cls) -> list[tuple[str, str, str]]:
+        """Each documented key, with its default (empty if it has none) and its meaning."""
+        return [
+            (".".join(path), _default_text(field), field.description) for path, field in _walk(cls) if field.description
+        ]
+
+
+def _default_text(field: FieldInfo) -> str:
+    return "" if field.is_required() or field.default is None else to_json(field.default).decode()
+
 
 def _describe(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     location = problem["loc"]
@@ -38,7 +51,7 @@ def _describe(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
 
 def _suggest_key(model: type[BaseModel], path: list[str]) -> str:
     *section, name = path
-    keys = list(_key_paths(model))
+    keys = [key for key, _ in _walk(model)]
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
     # A key with its unit left off is too short for a match by similarity.
     with_unit = [sibling for sibling in siblings if sibling.startswith(f"{name}_")]
@@ -48,10 +61,10 @@ def _suggest_key(model: type[BaseModel], path: list[str]) -> str:
     return suggest(name, siblings)
 
 
-def _key_paths(annotation: Any) -> Iterator[tuple[str, ...]]:
+def _walk(annotation: Any) -> Iterator[tuple[tuple[str, ...], FieldInfo]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield (name,)
-            yield from ((name, *inner) for inner in _key_paths(field.annotation))
+            yield (name,), field
+            yield from (((name, *path), inner) for path, inner in _walk(field.annotation))
     for argument in get_args(annotation):
-        yield from _key_paths(argument)
+        yield from _walk(argument)
