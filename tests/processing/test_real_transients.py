@@ -1,0 +1,58 @@
+"""The Bruker file is by M. van Agthoven and M.-A. Delsuc; the ICR-2LS file is from PNNL's DeconTools."""
+
+import numpy as np
+import pytest
+
+from ftms.formats import Calibrants, open_recording
+from processing import process
+
+C_IONS = np.array(
+    [
+        318.21358,
+        389.25069,
+        460.28781,
+        616.38892,
+        744.48388,
+        758.49953,
+        772.51518,
+        786.53083,
+        831.51591,
+        845.53156,
+        859.54721,
+        873.56286,
+    ]
+)
+PRECURSORS = np.array([486.94295, 489.27890, 491.61484, 493.95078])
+CHARGE_PAIRS = np.array([[1229.0868, 819.7279], [1101.5707, 734.7168], [1113.0415, 742.3615]])
+PROTON_DA = 1.00727647
+
+
+def nearest_mz(peaks, mz):
+    ions = peaks.ions().mz
+    return ions[np.nanargmin(np.abs(ions - mz[..., None]), axis=-1)]
+
+
+def test_histone_peptides(shared_data):
+    transient = open_recording(shared_data / "transients" / "histonepeptide_ms2_000002.d")[0]
+    assert (len(transient.samples), round(transient.sample_rate_hz, 2)) == (524_288, 1_071_428.57)
+    stored_ppm = 1e6 * (nearest_mz(process(transient).peaks, C_IONS * (1 + 13e-6)) / C_IONS - 1)
+    assert (round(stored_ppm.min()), round(stored_ppm.max())) == (11, 15)
+
+    peaks = process(transient, calibrants=Calibrants(C_IONS)).peaks
+    assert np.sqrt(np.mean((1e6 * (nearest_mz(peaks, C_IONS) / C_IONS - 1)) ** 2)) == pytest.approx(0.27, abs=0.005)
+    np.testing.assert_allclose(1e6 * (nearest_mz(peaks, PRECURSORS) / PRECURSORS - 1), -1, atol=0.2)
+
+
+def test_icr2ls_peptides(shared_data):
+    transient = open_recording(next((shared_data / "transients").glob("ICR2LS*")))[0]
+    assert (len(transient.samples), round(transient.sample_rate_hz, 2)) == (524_288, 740_740.74)
+    peaks = process(transient).peaks
+    tallest = peaks.amplitude.argmax()
+    assert tallest == peaks.height.argmax()
+    assert (round(peaks.frequency_hz[tallest], 2), round(peaks.mz[tallest], 3)) == (176_039.70, 820.062)
+    found = nearest_mz(peaks, CHARGE_PAIRS)
+    np.testing.assert_allclose(found, CHARGE_PAIRS, rtol=0, atol=1e-4)
+    np.testing.assert_allclose(2 * (found[:, 0] - PROTON_DA), 3 * (found[:, 1] - PROTON_DA), rtol=3e-6)
+
+    aliased_third = np.abs(peaks.frequency_hz - (transient.sample_rate_hz - 3 * 176_039.70)).argmin()
+    assert (peaks.kind[aliased_third], peaks.order[aliased_third]) == ("harmonic", 3)

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from ftms import LedfordLaw, PeakList, Transient
+from scenarios import score_peaks
+from scenarios.scoring.bounds import cramer_rao_bounds
+from twin import IonLines, Ions, Truth
+
+LAW = LedfordLaw(1e8)
+ONE_SECOND = Transient(np.zeros(10**6), 1e6, mass_law=LAW)
+SIGMA = np.sqrt(3e-6)
+
+
+def truth_of(frequency_hz, snr, satellites_hz=()):
+    amplitude = SIGMA * np.array([*snr, *[20] * len(satellites_hz)], float)
+    lines = IonLines([*frequency_hz, *satellites_hz], amplitude, noise_rms_volts=1.0)
+    return Truth(Ions(LAW.mz(frequency_hz), snr, 1), lines)
+
+
+def score(frequency_hz, snr, truth, **columns):
+    return score_peaks(PeakList(frequency_hz, SIGMA * np.array(snr, float), **columns), truth, ONE_SECOND)
+
+
+@pytest.mark.parametrize("decay_s", [np.inf, 1.0, 0.05])
+def test_bounds_match_the_inverted_fisher_matrix(decay_s):
+    time = (np.arange(50_000) + 0.5) / 50_000
+    envelope, angle = np.exp(-time / decay_s), 2 * np.pi * 9876.5 * time + 1
+    cos, sin = envelope * np.cos(angle), envelope * np.sin(angle)
+    jacobian = np.array([2 * 2 * np.pi * time * sin, cos, 2 * sin, 2 * time * cos])
+    expected = 0.3 * np.sqrt(np.diag(np.linalg.inv(jacobian @ jacobian.T)))[:2]
+    bounds = cramer_rao_bounds(np.array(2.0), np.array(decay_s), np.array(0.3), 1.0, 50_000)
+    np.testing.assert_allclose(bounds, expected, rtol=2e-3)
+
+
+def test_each_ion_gets_its_reason():
+    truth = truth_of([1e5, 2e5, 3e5, 3e5 + 1.5, 4e5, 6.5e5], [50, 3, 90, 40, 50, 50], satellites_hz=[7.7e5])
+    result = score([1e5 + 0.01, 1.5e5, 2.3e5, 3e5], [55, 9, 20, 90], truth)
+    assert result.outcomes.status.tolist() == ["found", "too_weak", "found", "unresolved", "missed", "out_of_band"]
+    figures = result.figures
+    assert (figures["recall"], figures["recall_of_detectable"], figures["precision"]) == (2 / 6, 2 / 3, 2 / 4)
+    assert (figures["peaks"]["false_ions"], figures["peaks"]["false_ions_on_satellite_lines"]) == (2, 1)
+    assert figures["mass_error_rms_ppb"] == pytest.approx(100 / np.sqrt(2), rel=1e-5)
+    assert figures["isolated"]["mass_error_mean_ppb"] == pytest.approx(-100, rel=1e-5)
+    assert figures["isolated"]["abundance_error_rms_percent"] == pytest.approx(10)
+    np.testing.assert_allclose(result.outcomes.expected_snr, [50, 3, 90, 40, 50, 50], rtol=1e-6)
+
+
+def test_matching_is_one_to_one():
+    assert score([1e5 - 0.1, 1e5 + 0.1], [50, 50], truth_of([1e5], [50])).figures["precision"] == 0.5
+    assert score([1e5], [50], truth_of([1e5 - 0.1, 1e5 + 0.1], [50, 50])).figures["recall"] == 0.5
+
+
+def test_the_nearest_pair_does_not_strand_two_others():
+    assert score([1e5 + 0.7, 1e5 + 1.7], [50, 50], truth_of([1e5, 1e5 + 0.8], [50, 50])).figures["recall"] == 1
+
+
+def test_a_blend_goes_to_its_main_ion_and_stands_for_both():
+    result = score([1e5 + 0.2], [110], truth_of([1e5, 1e5 + 0.25], [100, 10]))
+    assert result.outcomes.status.tolist() == ["found", "unresolved"]
+    assert result.outcomes.abundance_error_percent[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_an_error_of_the_mass_law_is_not_blamed_on_the_estimator():
+    figures = score([1e5], [50], truth_of([1e5], [50]), mz=[1000.002]).figures
+    assert (figures["mass_error_rms_ppb"], figures["estimator_error_rms_ppb"]) == pytest.approx((2000, 0))
+
+
+def test_labelled_peaks_claim_nothing():
+    figures = score([1e5, 3e5], [50, 20], truth_of([1e5], [50], [3e5]), kind="harmonic").figures
+    assert (
+        figures["recall"],
+        figures["ions"]["missed"],
+        figures["peaks"]["labelled_satellites_on_satellite_lines"],
+    ) == (0, 1, 1)
+    assert np.isnan(figures["precision"])

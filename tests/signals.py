@@ -1,0 +1,46 @@
+"""Test signals and files, made without any of the code under test."""
+
+import numpy as np
+
+RATE_HZ = 1e6
+WINDOWS = ["none", "hann", "hamming", "blackman-harris", "kaiser-bessel"]
+
+
+def tone(count, bins, amplitude=1.0, phase=0.3, decay=0.0):
+    """`bins` turns and `decay` time constants over the record."""
+    time = np.arange(count) / count
+    return amplitude * np.exp(-decay * time) * np.cos(2 * np.pi * bins * time + phase)
+
+
+def noise(count, rms=1.0, seed=0):
+    return np.random.default_rng(seed).normal(0, rms, count)
+
+
+def in_bins(frequency_hz, count):
+    return frequency_hz * count / RATE_HZ
+
+
+def write_bruker(folder, samples, name="fid", attribute_style=True, **parameters):
+    parameters = {"TD": len(samples), "SW_h": RATE_HZ / 2, "ML1": 1.08e8, "ML2": 5.0, "ML3": 0.0, **parameters}
+    form = (
+        '<param name="{}"><value>{}</value></param>'
+        if attribute_style
+        else "<param><name>{}</name><value>{}</value></param>"
+    )
+    body = "\n".join(form.format(key, value) for key, value in parameters.items() if value is not None)
+    (folder / "run.m").mkdir(parents=True)
+    (folder / "run.m" / "apexAcquisition.method").write_text(
+        f"<?xml version='1.0' encoding='UTF-8'?>\n<method><paramlist>\n{body}\n</paramlist></method>", encoding="utf-8"
+    )
+    np.rint(samples).astype("<i4").tofile(folder / name)
+    return folder
+
+
+def write_icr2ls(path, samples, cal_type=6):
+    header = (
+        f"ICR-2LS Data File\r\nFileType: 1\r\n\b\0\n\0NumberOfSamples: {len(samples)}\r\n"
+        f"\b\0\x1b\0SampleRate: {RATE_HZ}\r\nCalA: 144000000\r\nCalB: -20\r\nCalType: {cal_type}\r\n"
+        "Comment:\r\nSampleRate: 1\r\nEnd\r\nCommentEnd\r\nEnd\r\n\x1b"
+    )
+    path.write_bytes(header.encode("ascii") + np.asarray(samples).astype("<f4").tobytes())
+    return path
