@@ -18,6 +18,7 @@ from ftms.numerics.compiled import kernel, map_shares
 from ftms.spectrum import Spectrum
 from processing.fourier.transform import at_least_one_zero_fill
 
+_FIRST_EDGES_BINS = (0, 16, 32, 64, 128)
 _SMALLEST_BLOCK_BINS = 128
 _USUAL_BLOCK_BINS = 512
 _MOST_BLOCKS = 512
@@ -53,6 +54,9 @@ def estimate_noise(spectrum: Spectrum) -> NoiseProfile:
     floor = max(_LEAST_SIGMA_OVER_TALLEST * float(tallest.max()), float(np.finfo(float).tiny))
     # A running median passes slopes and steps, and drops blocks that a cluster of peaks has filled.
     smooth = np.maximum(median_filter(sigma, 5, mode="nearest"), floor)
+    # The first blocks are too small to be trusted when they come out low.
+    first_few = slice(len(_FIRST_EDGES_BINS), None, -1)
+    smooth[first_few] = np.maximum.accumulate(smooth[first_few])
     return NoiseProfile((edges[:-1] + edges[1:]) / 2 * spectrum.step_hz, smooth)
 
 
@@ -101,7 +105,7 @@ def _log_histogram(intensities: ArrayLike) -> tuple[Floats, Floats]:
 def _block_edges(bin_count: int) -> Integers:
     """Blocks start small, because amplifier noise changes fastest near zero frequency."""
     largest = max(_USUAL_BLOCK_BINS, bin_count // _MOST_BLOCKS)
-    edges = [0]
+    edges = list(_FIRST_EDGES_BINS) if bin_count >= 3 * _FIRST_EDGES_BINS[-1] else [0]
     while edges[-1] + 1.5 * (size := min(largest, max(_SMALLEST_BLOCK_BINS, edges[-1] // 4))) < bin_count:
         edges.append(edges[-1] + size)
     return np.array([*edges, bin_count])

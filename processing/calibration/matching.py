@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaln
 
 from ftms.arrays import Floats, Integers
 
@@ -12,6 +13,8 @@ _MOST_ANCHORS = 24
 _MOST_VOTERS = 200
 _CANDIDATES_EACH = 6
 _NEIGHBOURHOOD = 0.05
+# Beyond the grid of offsets at both ends, the search also ranges over tolerances and over steeper lines.
+_EXTRA_TRIALS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,6 @@ class Lock:
 
     calibrants: Integers
     peaks: Integers
-    tolerance_ppm: float
     log10_chance: float
     """How likely unrelated masses would be to agree so well anywhere in the search."""
 
@@ -46,21 +48,33 @@ def find_lock(known_mz: Floats, peak_mz: Floats, height: Floats, search_ppm: flo
     in_range = int(np.sum((known_mz > peak_mz[0] * (1 - 1e-3)) & (known_mz < peak_mz[-1] * (1 + 1e-3))))
     best = (-math.inf, 0, 0.0)
     for tolerance_ppm in _TOLERANCES_PPM:
-        rarity = np.where(miss_ppm < tolerance_ppm, -np.log(np.minimum(2 * tolerance_ppm * per_ppm[voters], 1)), 0)
-        rarity = rarity.max(axis=2)
-        hits = np.count_nonzero(rarity, axis=1)
-        ways = np.array([math.log(math.comb(max(in_range, count), count)) for count in range(len(voters) + 1)])
-        evidence = rarity.sum(axis=1) - ways[hits] - 2 * math.log(max(search_ppm / tolerance_ppm, 1))
+        chance = np.where(miss_ppm < tolerance_ppm, 2 * tolerance_ppm * per_ppm[voters], 1).min(axis=2)
+        evidence = _evidence(chance, in_range) - math.log(_EXTRA_TRIALS * max(search_ppm / tolerance_ppm, 1) ** 2)
         best = max(best, (float(evidence.max()), int(evidence.argmax()), float(tolerance_ppm)))
     evidence_best, line, tolerance = best
 
     near = np.abs(error_ppm - (slope[line] * known_mz + intercept[line])[:, np.newaxis]) < 2 * tolerance
     matched = np.flatnonzero(near.any(axis=1))
-    chosen = peaks[matched, near[matched].argmax(axis=1)]
+    candidate = matched, near[matched].argmax(axis=1)
+    chosen = peaks[candidate]
+    # A line passes through any two points, so a short list must convince by the height of its peaks alone.
+    evidence_best = max(evidence_best, float(_evidence(2 * search_ppm * per_ppm[candidate], in_range)))
     # A peak that two calibrants claim is a blend, or the list repeats itself.
     _, owner, claims = np.unique(chosen, return_inverse=True, return_counts=True)
     alone = claims[owner] == 1
-    return Lock(matched[alone], chosen[alone], tolerance, -evidence_best / math.log(10))
+    return Lock(matched[alone], chosen[alone], -evidence_best / math.log(10))
+
+
+def _evidence(chance: Floats, tries: int) -> Floats:
+    """Minus the log of how often `tries` strangers would match as well. Each row has a chance for each calibrant.
+
+    The logs of `k` chances sum to a gamma variate (Fisher's method), and any `k` of the tries might have matched.
+    """
+    hits = np.maximum(np.sum(chance < 1, axis=-1), 1)
+    rarity = np.maximum(-np.log(np.minimum(chance, 1)).sum(axis=-1), hits)
+    ways = gammaln(np.maximum(tries, hits) + 1) - gammaln(hits + 1) - gammaln(np.maximum(tries - hits, 0) + 1)
+    log_density = (hits - 1) * np.log(rarity) - rarity - gammaln(hits)
+    return -log_density + np.log1p(-(hits - 1) / rarity) - ways
 
 
 def _candidates(

@@ -14,7 +14,10 @@ _POINTS_PER_LEVEL = 256
 
 
 def local_maxima(spectrum: Spectrum, noise: NoiseProfile, least_snr: float, least_dip_sigmas: float) -> Integers:
-    """Points above `least_snr`, from which the magnitude dips on both sides before it reaches a taller point."""
+    """Points above `least_snr`, from which the magnitude dips on both sides before it reaches a taller point.
+
+    A dip to half the height is always enough.
+    """
     starts = np.arange(0, len(spectrum.values), _POINTS_PER_LEVEL)
     sigma = noise.sigma_at((starts + _POINTS_PER_LEVEL / 2) * spectrum.step_hz)
 
@@ -67,7 +70,7 @@ def _search(
 
 @kernel
 def _is_prominent(values: Complexes, top: int, power: float, dip: float) -> bool:
-    floor = max(math.sqrt(power) - dip, 0.0) ** 2
+    floor = max(math.sqrt(power) - dip, math.sqrt(power) / 2) ** 2
     for direction in (-1, 1):
         index = top + direction
         while 0 <= index < len(values):

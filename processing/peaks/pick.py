@@ -21,6 +21,8 @@ DEFAULT_THRESHOLD_SNR = 6.0
 
 # With one zero fill, the grid can miss a peak's top by a tenth.
 _GRID_ALLOWANCE = 0.85
+# Less than this is a ripple of noise on the flank of a wide peak.
+_LEAST_DIP_SIGMAS = 3.0
 
 
 def find_peaks(
@@ -47,11 +49,11 @@ def valley_snr(spectrum: Spectrum, noise: NoiseProfile) -> float | None:
 
 def _measure_peaks(spectrum: Spectrum, noise: NoiseProfile, least_snr: float) -> PeakList:
     shape, duration_s = line_shape(spectrum.window), spectrum.duration_s
-    points = local_maxima(spectrum, noise, _GRID_ALLOWANCE * least_snr, least_dip_sigmas=least_snr / 2)
+    points = local_maxima(spectrum, noise, _GRID_ALLOWANCE * least_snr, _LEAST_DIP_SIGMAS)
     apexes = locate_apexes(spectrum, points, shape)
     apexes = apexes[np.argsort(apexes.position_bins)]
     height, sigma = np.abs(apexes.value), noise.sigma_at(apexes.position_bins / duration_s)
-    is_peak, leakage = stand_above_leakage(apexes, sigma, 2 / 3 * least_snr, shape, spectrum.sample_count)
+    is_peak, leakage = stand_above_leakage(apexes, sigma, shape, spectrum.sample_count)
     # At either end of the band a line cannot be told from its mirror image, or from a drifting baseline.
     edge_bins = shape.width_bins(np.zeros(1))[0]
     is_peak &= (apexes.position_bins > edge_bins) & (apexes.position_bins < spectrum.sample_count / 2 - edge_bins)

@@ -24,6 +24,7 @@ _PROBE_COUNT = 24
 _WEAKEST_PROBE = 0.1
 _SURELY_SEEN_SNR = 9.0
 _LEAST_EVIDENCE = math.log(1000)
+_LEAST_NET_EVIDENCE = math.log(30)
 # Space charge makes the magnetron frequency differ a little between abundant and rare ions.
 _MAGNETRON_SCATTER = 0.05
 _LARGEST_CHANCE_OF_A_STRANGER = 0.02
@@ -119,13 +120,13 @@ class _Search:
             if hint_hz and order > 1:
                 range_hz[np.abs(size_hz / abs(hint_hz) - 1) < 0.3] = 0.6 * abs(hint_hz)
             width_hz = float(self._peaks.width_hz[self._tallest_first[0]])
-            believed = relations.evidence - np.log(range_hz / (0.1 * width_hz)) > _LEAST_EVIDENCE - math.log(30)
-            believed &= size_hz > width_hz / 2
+            is_plain = (relations.evidence > _LEAST_EVIDENCE) & (size_hz > width_hz / 2)
+            believed = is_plain & (relations.evidence - np.log(range_hz / (0.1 * width_hz)) > _LEAST_NET_EVIDENCE)
             if order == 1:
                 # A mass difference gives an offset that grows as f², and on one side only.
-                sums_hz = np.abs(relations.offset_hz[:, np.newaxis] + relations.offset_hz[believed])
-                is_paired = (sums_hz < 0.1 * width_hz).any(axis=1)
-                believed &= is_paired | (size_hz * (relations.follower_span**2 - 1) > 2 * width_hz)
+                sums_hz = np.abs(relations.offset_hz[:, np.newaxis] + relations.offset_hz[is_plain])
+                believed &= size_hz * (relations.follower_span**2 - 1) > 2 * width_hz
+                believed |= is_plain & (sums_hz < 0.1 * width_hz).any(axis=1)
             found.extend(zip(relations.evidence[believed], size_hz[believed], strict=True))
         _, plainest_hz = max(found, default=(0.0, 0.0))
         parts = (hz for _, hz in found if any(abs(k * hz / plainest_hz - 1) < _MAGNETRON_SCATTER for k in (2, 3)))
@@ -156,7 +157,9 @@ class _Search:
             offsets.append(math.copysign(1, signed_hz) * distance_hz[np.abs(distance_hz) < _WIDEST_MAGNETRON_HZ])
         return np.concatenate(offsets)[:2000]
 
-    def _look(self, parents: Integers, order: int, offset_hz: Floats) -> tuple[Floats, Integers, Floats, Floats]:
+    def _look(
+        self, parents: Integers, order: int, offset_hz: Floats | float
+    ) -> tuple[Floats, Integers, Floats, Floats]:
         """Where satellites should be, the peaks nearest there, how far off they are, and how far they may be."""
         peaks = self._peaks
         target_hz = alias_hz(order * peaks.frequency_hz[parents] + offset_hz, self._rate_hz)

@@ -9,27 +9,29 @@ from processing.peaks.apex import Apexes
 
 # Room for a decay that is misjudged, or not quite exponential.
 _MARGIN = 1.25
+_CLEARANCE_SIGMAS = 4.0
 _NEGLIGIBLE_SIGMAS = 0.1
+# A side lobe comes from the two ends of the record, so its time variance is 1/4. No line's exceeds 1/12.
+_SIDE_LOBE_VARIANCE = 0.17
 # Leakage from farther away changes slowly enough for the noise estimate to include it.
 _MOST_NEIGHBOURS = 2000
 
 
-def stand_above_leakage(
-    apexes: Apexes, sigma: Floats, clearance_sigmas: float, shape: LineShape, sample_count: int
-) -> tuple[Flags, Floats]:
-    """Which maxima exceed, by `clearance_sigmas`, the most that all taller peaks can leak there; and that most.
+def stand_above_leakage(apexes: Apexes, sigma: Floats, shape: LineShape, sample_count: int) -> tuple[Flags, Floats]:
+    """Which maxima clearly exceed the most that all taller peaks can leak there; and that most.
 
     The maxima must be in order of position.
     """
     height = np.abs(apexes.value)
     is_peak, leakage = np.zeros(len(height), np.bool_), np.zeros(len(height))
-    tallest_first, rows = np.argsort(-height), shape.leakage_row(shape.decay_at(apexes.centroid))
+    tallest_first = np.argsort(-height)
+    tallest_first = tallest_first[apexes.variance.real[tallest_first] < _SIDE_LOBE_VARIANCE]
+    rows = shape.leakage_row(shape.decay_at(apexes.centroid))
     _cast_leakage(
         apexes.position_bins,
         sample_count,
         height,
         sigma,
-        clearance_sigmas,
         tallest_first,
         rows,
         shape.leakage,
@@ -46,7 +48,6 @@ def _cast_leakage(
     sample_count: int,
     height: Floats,
     sigma: Floats,
-    clearance_sigmas: float,
     tallest_first: Integers,
     rows: Integers,
     table: Floats,
@@ -55,7 +56,8 @@ def _cast_leakage(
     leakage: Floats,
 ) -> None:
     for peak in tallest_first:
-        is_peak[peak] = height[peak] > _MARGIN * leakage[peak] + clearance_sigmas * sigma[peak]
+        clearance = min(_CLEARANCE_SIGMAS * sigma[peak], 2 / 3 * height[peak])
+        is_peak[peak] = height[peak] > _MARGIN * leakage[peak] + clearance
         if not is_peak[peak]:
             continue
         for direction in (-1, 1):

@@ -124,7 +124,7 @@ class SpectrumView {
     this.isWhole = isWhole;
     const profile = this.profileTrace(lowHz, highHz), threshold = this.thresholdTrace(lowHz, highHz);
     const markers = this.peakTraces(lowHz, highHz);
-    const top = Math.max(...profile.y, ...threshold.y, ...markers.flatMap((trace) => trace.y));
+    const top = Math.max(1e-40, ...profile.y, ...threshold.y, ...markers.flatMap((trace) => trace.y));
     const yaxis = element("log").checked
       ? { type: "log", dtick: 1, range: [Math.log10(Math.min(...threshold.y) / 20), Math.log10(2 * top)] }
       : { type: "linear", range: [-0.07 * top, 1.07 * top] };
