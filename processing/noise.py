@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 
 from ftms.arrays import Complexes, Floats, Integers
 from ftms.errors import InputError
-from ftms.numerics.compiled import kernel, map_shares
+from ftms.numerics.compiled import kernel, map_shares, summing_kernel
 from ftms.spectrum import Spectrum
 from processing.fourier.transform import at_least_one_zero_fill
 
@@ -111,7 +111,7 @@ def _block_edges(bin_count: int) -> Integers:
     return np.array([*edges, bin_count])
 
 
-@kernel
+@summing_kernel
 def _clipped_mean_power(values: Complexes, first: int, stop: int, stride: int) -> tuple[float, float]:
     """The mean power of the noise among these points, and the largest power of all."""
     power = np.empty((stop - first) // stride)
@@ -126,7 +126,7 @@ def _clipped_mean_power(values: Complexes, first: int, stop: int, stride: int) -
         total, count = 0.0, 0
         for index in range(len(power)):
             kept = power[index] <= _CLIP * mean
-            total += power[index] * kept
+            total += power[index] if kept else 0.0
             count += kept
         previous, mean = mean, total / count / _CLIPPED_MEAN
         if abs(mean - previous) <= 0.005 * previous:

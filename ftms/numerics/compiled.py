@@ -15,8 +15,13 @@ _MOST_THREADS = 8
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use and cache on disk. Never `fastmath`: it would undo the exact phase arithmetic."""
+    """Compile on first use and cache on disk. Arithmetic stays in the order written, as phases need."""
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be added in any order, so that they vectorize."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})(function))
 
 
 def thread_count() -> int:

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pyfftw
 
-from ftms.arrays import Complexes, Floats
+from ftms.arrays import Complexes, Floats, Samples
 from ftms.numerics.compiled import kernel, map_shares
 
 _SHORTEST_SPLIT_LENGTH = 2**19
 _COLUMNS = 2048
 _PANEL = 16
 # Rows a power of two apart would all compete for the same cache lines.
-_ROW_PADDING = 4
+_ROW_PADDING = 8
 
 
 def fast_length(least: int) -> int:
@@ -38,7 +38,7 @@ def real_fft(samples: Floats, length: int, weights: Floats, offset: float = 0.0)
     """`numpy.fft.rfft((samples − offset) × weights, length)`, for an even `length` of at least `len(samples)`."""
     if length >= _SHORTEST_SPLIT_LENGTH and length % (2 * _COLUMNS) == 0:
         return _split_real_fft(samples, length, weights, offset)
-    plan = _forward_plan((length,))
+    plan = _plan(pyfftw.empty_aligned(length), pyfftw.empty_aligned(length // 2 + 1, np.complex128))
     plan.input_array[: len(samples)] = (samples - offset) * weights
     plan.input_array[len(samples) :] = 0
     plan.execute()
@@ -47,12 +47,7 @@ def real_fft(samples: Floats, length: int, weights: Floats, offset: float = 0.0)
 
 def inverse_real_plan(length: int) -> Any:
     """An unscaled FFTW plan from `length // 2 + 1` complex values to `length` real ones. Use it in one thread."""
-    return pyfftw.FFTW(
-        pyfftw.empty_aligned(length // 2 + 1, np.complex128),
-        pyfftw.empty_aligned(length, np.float64),
-        direction="FFTW_BACKWARD",
-        flags=["FFTW_ESTIMATE"],
-    )
+    return _plan(pyfftw.empty_aligned(length // 2 + 1, np.complex128), pyfftw.empty_aligned(length), "FFTW_BACKWARD")
 
 
 def inverse_real_fft(values: Complexes) -> Floats:
@@ -64,11 +59,12 @@ def inverse_real_fft(values: Complexes) -> Floats:
     return plan.output_array
 
 
-def _forward_plan(shape: tuple[int, ...]) -> Any:
-    halved = (*shape[:-1], shape[-1] // 2 + 1)
-    return pyfftw.FFTW(
-        pyfftw.empty_aligned(shape, np.float64), pyfftw.empty_aligned(halved, np.complex128), flags=["FFTW_ESTIMATE"]
-    )
+def _plan(source: Samples, result: Samples, direction: str = "FFTW_FORWARD") -> Any:
+    return pyfftw.FFTW(source, result, direction=direction, flags=["FFTW_ESTIMATE"])
+
+
+def _panel(length: int, dtype: type) -> Samples:
+    return pyfftw.zeros_aligned((_PANEL, length + _ROW_PADDING), dtype)[:, :length]
 
 
 def _split_real_fft(samples: Floats, length: int, weights: Floats, offset: float) -> Complexes:
@@ -79,16 +75,15 @@ def _split_real_fft(samples: Floats, length: int, weights: Floats, offset: float
     twiddles_in_panel = np.exp(1j * np.outer(row_angles, np.arange(_PANEL)))
 
     def transform_columns(first_columns: Sequence[int]) -> None:
-        plan = _forward_plan((_PANEL, rows))
-        plan.input_array[:] = 0
+        plan = _plan(_panel(rows, np.float64), _panel(rows // 2 + 1, np.complex128))
         for first in first_columns:
             _gather_columns(samples, weights, offset, first, plan.input_array)
             plan.execute()
             _twiddle_columns(plan.output_array, row_angles, twiddles_in_panel, first, middle)
 
     def transform_rows(first_rows: Sequence[int]) -> None:
-        panel, result = (pyfftw.zeros_aligned((_PANEL, _COLUMNS), np.complex128) for _ in range(2))
-        plan = pyfftw.FFTW(panel, result, flags=["FFTW_ESTIMATE"])
+        panel, result = _panel(_COLUMNS, np.complex128), _panel(_COLUMNS, np.complex128)
+        plan = _plan(panel, result)
         for first in first_rows:
             block = middle[first : first + _PANEL, :_COLUMNS]
             panel[: len(block)] = block

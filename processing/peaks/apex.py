@@ -13,14 +13,15 @@ from functools import lru_cache
 import numpy as np
 
 from ftms.arrays import Columns, Complexes, Floats, Integers
-from ftms.numerics.compiled import kernel, map_shares
+from ftms.numerics.compiled import kernel, map_shares, summing_kernel
 from ftms.spectrum import Spectrum
 from processing.fourier.line_shape import LineShape
 from processing.peaks.maxima import half_height_points
 
 _REACH = 14
+_TAP_COUNT = 2 * _REACH + 1
 _TERMS = 15
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,26 +135,26 @@ def _taylor_taps() -> Floats:
     time = 0.25 * np.cos(np.linspace(0, math.pi, 200))
     basis = np.exp(-1j * math.tau * np.outer(time, np.arange(-_REACH, _REACH + 1)))
     wanted = np.stack([(-1j * math.tau * time) ** term / math.factorial(term) for term in range(_TERMS)], axis=1)
-    return np.ascontiguousarray(np.linalg.lstsq(basis, wanted, rcond=None)[0].real)
+    return np.ascontiguousarray(np.linalg.lstsq(basis, wanted, rcond=None)[0].real.T)
 
 
-@kernel
+@summing_kernel
 def _expand(values: Complexes, points: Integers, stride: int, phases: Complexes, taps: Floats, out: Complexes) -> None:
     length = 2 * (len(values) - 1)
-    real, imaginary = np.empty(_TERMS), np.empty(_TERMS)
+    real, imaginary = np.empty(_TAP_COUNT), np.empty(_TAP_COUNT)
     for row in range(len(points)):
-        for term in range(_TERMS):
-            real[term] = imaginary[term] = 0.0
-        for tap in range(len(taps)):
+        for tap in range(_TAP_COUNT):
             index = points[row] + (tap - _REACH) * stride
             if not 0 <= index < len(values):
                 index %= length
             value = (values[index] if index < len(values) else values[length - index].conjugate()) * phases[tap]
-            for term in range(_TERMS):
-                real[term] += taps[tap, term] * value.real
-                imaginary[term] += taps[tap, term] * value.imag
+            real[tap], imaginary[tap] = value.real, value.imag
         for term in range(_TERMS):
-            out[row, term] = complex(real[term], imaginary[term])
+            real_sum = imaginary_sum = 0.0
+            for tap in range(_TAP_COUNT):
+                real_sum += taps[term, tap] * real[tap]
+                imaginary_sum += taps[term, tap] * imaginary[tap]
+            out[row, term] = complex(real_sum, imaginary_sum)
 
 
 @kernel
@@ -161,7 +162,13 @@ def _evaluate(coefficients: Complexes, offsets: Floats, derivatives: Complexes) 
     for row in range(len(offsets)):
         value = slope = half_curvature = 0j
         for term in range(_TERMS - 1, -1, -1):
-            half_curvature = half_curvature * offsets[row] + slope
-            slope = slope * offsets[row] + value
-            value = value * offsets[row] + coefficients[row, term]
+            half_curvature = _scaled(half_curvature, offsets[row]) + slope
+            slope = _scaled(slope, offsets[row]) + value
+            value = _scaled(value, offsets[row]) + coefficients[row, term]
         derivatives[0, row], derivatives[1, row], derivatives[2, row] = value, slope, 2 * half_curvature
+
+
+@kernel
+def _scaled(value: complex, factor: float) -> complex:
+    """Half the work of `value * factor`, which would make the factor complex first."""
+    return complex(value.real * factor, value.imag * factor)
