@@ -15,7 +15,8 @@ from ftms.formats.tables import Row, parse_number, read_rows
 _MZ_HEADER = re.compile(r".*\bm ?/ ?z\b.*|(.*[\W_])?mz([\W_].*)?|(exact |ion )?mass|m\.z", re.IGNORECASE)
 _THEORY_HEADER = re.compile(r"theor|calc|exact|ref|known", re.IGNORECASE)
 _CHARGE_HEADER = re.compile(r"z|charge( state)?", re.IGNORECASE)
-_CHARGE = re.compile(r"(\d{0,3})([+-])|([+-]?)(\d{1,3})(?:[.,]0+)?")
+_CHARGE = re.compile(r"\d{0,3}[+-]|[+-]?\d{1,3}(?:[.,]0+)?|\(\d{1,3}\)")
+_TOTAL = re.compile(r"(grand )?total:?|sum:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,16 @@ class Calibrants(Columns):
 def read_calibrants(path: PathLike) -> Calibrants:
     """Read a list. Without a header, the m/z is the one column of numbers with decimals. Names are only labels."""
     path = Path(path)
-    rows = read_rows(path)
-    data = [row for row in rows if not row.is_comment]
-    first = next((index for index, row in enumerate(data) if _looks_like_data(row)), None)
+    rows = [row for row in read_rows(path) if not row.is_comment and not any(map(_TOTAL.fullmatch, row.cells))]
+    first = next((index for index, row in enumerate(rows) if _looks_like_data(row)), None)
     if first is None:
         raise InputError(f"{path} holds no m/z values. Give one calibrant on each line, such as: C9H9O2 149.060803 1-")
-    header = next((row.cells for row in reversed(data[:first]) if any(map(_MZ_HEADER.fullmatch, row.cells))), None)
-    body = [row for row in data[first:] if row.cells != header]
+    headers = [index for index in range(first) if any(map(_MZ_HEADER.fullmatch, rows[index].cells))]
+    header = rows[headers[-1]].cells if headers else None
+    # A calibrant with a slip in its m/z must not pass for a title.
+    while first > (headers[-1] + 1 if headers else 0) and _is_shaped_like(rows[first - 1], rows[first]):
+        first -= 1
+    body = [row for row in rows[first:] if row.cells != header]
     entries = _by_header(path, header, body) if header else None
     mz, names, polarities = zip(*(entries or [_by_content(path, row) for row in body]), strict=True)
     return Calibrants(np.array(mz), np.array(names), np.array(polarities))
@@ -55,11 +59,16 @@ def _looks_like_data(row: Row) -> bool:
     return bool(_decimal_columns(filled))
 
 
+def _is_shaped_like(row: Row, other: Row) -> bool:
+    starts_like_a_number = any(re.match(r"[+-]?\d", cell) for cell in row.cells)
+    return starts_like_a_number and _width(row.cells) == _width(other.cells)
+
+
 def _decimal_columns(cells: Sequence[str]) -> list[int]:
     return [
         index
         for index, cell in enumerate(cells)
-        if parse_number(cell) is not None and re.search(r"[.,]\d", cell) and not re.fullmatch(r"[+-]?\d[.,]0", cell)
+        if parse_number(cell) is not None and re.search(r"[.,．]\d", cell) and not re.fullmatch(r"[+-]?\d[.,]0", cell)
     ]
 
 
@@ -99,9 +108,9 @@ def _entry(path: Path, row: Row, mz_column: int, charge_column: int | None) -> t
             "number. Mend it, or start the line with # to make it a comment."
         )
     charge = _CHARGE.fullmatch(_cell(row, charge_column)) if charge_column is not None else None
-    sign = (charge[2] or charge[3]) if charge else ""
+    marks = set(charge[0]) if charge else set()
     words = (cell for cell in row.cells if cell and parse_number(cell) is None and not _CHARGE.fullmatch(cell))
-    return mz, next(words, ""), {"+": 1, "-": -1}.get(sign, 0)
+    return mz, next(words, ""), -1 if marks & {"-", "("} else int("+" in marks)
 
 
 def _cell(row: Row, column: int) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from ftms.errors import InputError
 from ftms.formats.files import PathLike
 from ftms.formats.tables import Row, parse_number, read_rows, write_table
-from ftms.peaks import PeakList
+from ftms.peaks import HARMONIC, ION, SIDEBAND, PeakList
 
 _LEADING_COLUMNS = ("frequency_hz", "mz", "amplitude")
 _WORDS = {"": math.nan, "nan": math.nan, "inf": math.inf}
@@ -39,8 +39,10 @@ def _value(path: Path, row: Row, header: list[str], name: str) -> float | str:
         raise InputError(f"{path}, line {row.line_number}: there are more cells than the header has names.")
     cell = row.cells[column].lower() if column < len(row.cells) else ""
     if name == "kind":
+        if cell not in (ION, HARMONIC, SIDEBAND):
+            raise InputError(f"{path}, line {row.line_number}: kind is {cell[:40]!r}, not ion, harmonic or sideband.")
         return cell
     number = _WORDS.get(cell, parse_number(cell))
-    if number is None:
+    if number is None or (name == "frequency_hz" and not math.isfinite(number)):
         raise InputError(f"{path}, line {row.line_number}: {name} is {cell[:40]!r}, which is not a number.")
     return number

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.AS
 _GROUPED_NUMBER = re.compile(r"[+-]?\d{1,3}(?:([,.' ’])\d{3})+(?!\1)[.,]\d+", re.ASCII)
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z]+(/0)?[!?])")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -50,7 +52,7 @@ def parse_number(cell: str) -> float | None:
     >>> parse_number("149,0608"), parse_number("1,221.99"), parse_number("1-")
     (149.0608, 1221.99, None)
     """
-    text = cell.replace("−", "-")
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-")
     if grouped := _GROUPED_NUMBER.fullmatch(text):
         text = text.replace(grouped[1], "")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
@@ -73,7 +75,7 @@ def _cells(column: NDArray[Any]) -> list[Any]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith("#")
+    return line.lstrip(' "').startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip(' "'))
 
 
 def _split(line: str, separator: str | None) -> list[str]:

@@ -22,6 +22,7 @@ REF = "# Name; m/z; charge\nC9H9O2 149.060803 1- C9H9O2\nC7H5O4 1153.019332 1- C
         'mz,name\n"149,060803",a\n"1,153.019332",b\n',
         "m/z measured\tm/z calculated\n149.061\t149.060803\n1153.02\t1153.019332\n",
         "1,149.060803,benzoate µ\n2,1.153019332e3,other\n",
+        "name,mz\na,149.060803\nb,1153.019332\nTotal,1302.080135\n",
         "methyl benzoate 149.060803 1-\nother 1153.019332 1-\n",
     ],
 )
@@ -38,6 +39,9 @@ def test_calibrants_as_people_save_them(text, encoding, tmp_path):
         ("# nothing\n", "no m/z values"),
         ("149.06 12.5\n", "line 1: several numbers"),
         ("a 149.06\nb 15O.1\n", "line 2"),
+        ("a 15O.1 1-\nb 149.06 1-\n", "line 1"),
+        ("name,mz,z\na,n/a,1\nb,149.06,1\n", "line 2: the m/z is 'n/a'"),
+        ("mz,name\n149.06,a\n#N/A,b\n", "line 3"),
         ("mz\n-149.06\n", "not a positive"),
         ("m/z 1,m/z 2\n1.5,2.5\n", "'m/z 1' and 'm/z 2'"),
         ("a\0\0\0b" + "x" * 99, "not a text file"),
@@ -73,3 +77,12 @@ def test_our_peaks_read_back_whole(count, resave, tmp_path):
 def test_text_cannot_become_a_spreadsheet_formula(tmp_path):
     write_table(tmp_path / "a.csv", {"name": np.array(["=1+1", "a,b"]), "value": np.array([-1.5, np.nan])})
     assert (tmp_path / "a.csv").read_bytes() == b'name,value\n\'=1+1,-1.5\n"a,b",\n'
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"), [("1.5,2,iron", "kind is 'iron'"), (",2,ion", "frequency_hz"), ("#REF!,2,ion", "#ref")]
+)
+def test_damaged_peaks_are_named(row, cause, tmp_path):
+    (tmp_path / "a.csv").write_text(f"frequency_hz,amplitude,kind\n{row}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"line 2: .*{cause}"):
+        read_peaks(tmp_path / "a.csv")
