@@ -1,6 +1,5 @@
 """Timing and memory measurements that the benchmarks share."""
 
-import statistics
 import sys
 import time
 from collections.abc import Callable
@@ -21,12 +20,12 @@ class Measurement:
 
 
 def measure(work: Callable[[], object], warm_calls: int = _WARM_CALLS) -> Measurement:
-    """The first call, and the median of the following ones."""
+    """The first call, and the fastest of the following ones: other work on the machine can only add time."""
     before_bytes = _reset_peak_bytes()
     times_s = [_time_s(work)]
     peak_bytes = _status_bytes("VmHWM") - before_bytes
     times_s += [_time_s(work) for _ in range(warm_calls)]
-    return Measurement(times_s[0], statistics.median(times_s[1:]), peak_bytes)
+    return Measurement(times_s[0], min(times_s[1:]), peak_bytes)
 
 
 def one_fft_s(sample_count: int) -> float:

@@ -22,6 +22,7 @@ class Transient:
 
     `start_delay_s` runs from the trigger to the first sample. Where `volts_per_count` is known, a sample is worth
     `sample × volts_per_count + offset_volts`; otherwise results come in the units of `samples`.
+    `ion_band_hz` is where the instrument was set to see ions; peaks elsewhere are electrical pickup.
     """
 
     samples: Samples
@@ -32,6 +33,7 @@ class Transient:
     mass_law: MassLaw | None = None
     polarity: Polarity | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    ion_band_hz: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         samples = np.asarray(self.samples)

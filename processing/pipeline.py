@@ -35,7 +35,7 @@ class ProcessingSettings(Settings):
     threshold_snr: float = Field(DEFAULT_THRESHOLD_SNR, ge=1)
     """The N of N sigma. It also serves when there is no valley."""
     band_hz: tuple[float, float] | None = None
-    """Report only the peaks between these two frequencies."""
+    """Report only the peaks between these two frequencies; by default, those in the file's own mass range."""
     calibrant_search_ppm: float = Field(DEFAULT_SEARCH_PPM, gt=0, le=10_000)
     """How far from its stored mass a calibrant's peak may be."""
 
@@ -64,7 +64,7 @@ def process(
     ([123456.789], [0.5])
     """
     settings = settings or ProcessingSettings()
-    low_hz, high_hz = checked_band_hz(settings, transient.sample_rate_hz)
+    low_hz, high_hz = checked_band_hz(settings, transient)
     law, calibration, warnings = transient.mass_law, None, []
     if law is None and calibrants is not None:
         raise InputError("Calibrants can be found only under a rough mass law, and this has none. Give --field-tesla.")
@@ -90,9 +90,10 @@ def process(
     return Processed(peaks, spectrum, noise, threshold_snr, law, calibration, tuple(warnings))
 
 
-def checked_band_hz(settings: ProcessingSettings, sample_rate_hz: float) -> tuple[float, float]:
-    """The band of the settings, cut to the spectrum."""
-    low_hz, high_hz = settings.band_hz or (0.0, np.inf)
+def checked_band_hz(settings: ProcessingSettings, transient: Transient) -> tuple[float, float]:
+    """The band of the settings, or else of the transient, cut to the spectrum."""
+    sample_rate_hz = transient.sample_rate_hz
+    low_hz, high_hz = settings.band_hz or transient.ion_band_hz or (0.0, np.inf)
     if not 0 <= low_hz < min(high_hz, sample_rate_hz / 2):
         raise InputError(
             f"The band from {low_hz:g} to {high_hz:g} Hz is not a rising range in the spectrum, which runs from 0 to "

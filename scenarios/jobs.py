@@ -96,7 +96,7 @@ def run_scenario(
         processed = process(transient, settings, known)
 
         progress("Scoring", 0)
-        band_hz = checked_band_hz(settings, transient.sample_rate_hz)
+        band_hz = checked_band_hz(settings, transient)
         truth = simulated.truth
         score = score_peaks(processed.peaks, truth, transient, settings.window, processed.threshold_snr, band_hz)
         summary = {

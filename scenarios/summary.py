@@ -30,6 +30,7 @@ def summarize(
             "sample_rate_hz": transient.sample_rate_hz,
             "duration_s": transient.duration_s,
             "unit": transient.unit,
+            "ion_band_hz": transient.ion_band_hz,
             "polarity": transient.polarity,
             "mass_law": transient.mass_law.to_dict() if transient.mass_law else None,
             "provenance": dict(transient.provenance),

@@ -33,11 +33,15 @@ def open_bruker(folder: Path, sample_rate_hz: float | None = None) -> Recording:
         warnings += (f"{data} is longer than the {sample_count:,} samples of its method. The rest is ignored.",)
     rate_hz, rate_warnings = choose_sample_rate(folder, 2 * method.number("SW_h", 0), sample_rate_hz)
     law = mass_law_of(method)
+    lowest_hz = method.number("FR_low", 0)
+    band_hz = (lowest_hz, rate_hz / 2) if 0 < lowest_hz < rate_hz / 2 else None
     provenance = {"format": "bruker", "accumulated_scans": int(method.number("NS", 1))}
 
     def read_scan(scan: int) -> Transient:
         samples = read_samples(data, dtype, scan * sample_count * dtype.itemsize, sample_count)
-        return Transient(samples, rate_hz, mass_law=law, polarity=polarity_of(method), provenance=provenance)
+        return Transient(
+            samples, rate_hz, mass_law=law, polarity=polarity_of(method), provenance=provenance, ion_band_hz=band_hz
+        )
 
     return Recording(str(folder), scan_count, read_scan, warnings + rate_warnings, (data, method.path))
 

@@ -44,6 +44,7 @@ class RecordWriter:
             "volts_per_count": like.volts_per_count,
             "offset_volts": like.offset_volts,
             "polarity": like.polarity,
+            "ion_band_hz": like.ion_band_hz,
             "mass_law": json.dumps(like.mass_law.to_dict()) if like.mass_law else None,
             "provenance": json.dumps(dict(like.provenance), default=str),
         }
@@ -127,6 +128,7 @@ def open_hdf5(path: Path, sample_rate_hz: float | None = None) -> Recording:
             "offset_volts": float(stored["offset_volts"]),
             "mass_law": mass_law_from_dict(json.loads(stored["mass_law"])) if "mass_law" in stored else None,
             "polarity": stored.get("polarity"),
+            "ion_band_hz": tuple(map(float, stored["ion_band_hz"])) if "ion_band_hz" in stored else None,
             "provenance": json.loads(stored["provenance"]),
         }
         if clipped := int(scans["clipped_samples"].sum()):

@@ -102,11 +102,11 @@ class SpectrumView {
 
   showAll() {
     if (!this.inMz) return this.show(0, this.topHz, true);
-    // One stray peak near zero frequency would squeeze an m/z axis flat, so the view follows the bulk of the ions.
+    // Stray peaks near zero frequency would squeeze an m/z axis flat, so the view follows the bulk of the ions.
     const ions = this.peaks.frequency_hz.filter((_, row) => this.peaks.kind[row] === "ion");
     if (!ions.length) return this.show(this.topHz / 10, this.topHz, true);
     const strays = Math.floor(ions.length / 100);
-    const low = Math.max(ions[0], 0.7 * ions[strays]), high = Math.min(ions.at(-1), ions.at(-1 - strays) / 0.7);
+    const low = Math.max(ions[0], 0.7 * ions[strays], ions[ions.length >> 1] / 6), high = Math.min(ions.at(-1), ions.at(-1 - strays) / 0.7);
     const margin = 0.04 * (1 - low / high) + 20 * this.profile.step_hz / low;
     return this.show(low / (1 + margin), Math.min(high * (1 + 3 * margin), this.topHz), true);
   }

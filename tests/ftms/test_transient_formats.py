@@ -160,6 +160,7 @@ def test_our_records_read_back_whole(tmp_path):
         "offset_volts": 0.5,
         "mass_law": LedfordLaw(1e8 / 3, -1e9 / 7),
         "polarity": "negative",
+        "ion_band_hz": (1e3, 2e4),
     }
     scans = [
         Transient((SAMPLES + n).astype("i2"), RATE_HZ / 3, n / 7e6, provenance={"µ": [1]}, **shared) for n in range(3)

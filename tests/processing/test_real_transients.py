@@ -39,6 +39,7 @@ def test_histone_peptides(shared_data):
     assert (round(stored_ppm.min()), round(stored_ppm.max())) == (11, 15)
 
     peaks = process(transient, calibrants=Calibrants(C_IONS)).peaks
+    assert 1000 < peaks.mz.max() < 1450, "the method's mass range ends at 1450, and peaks beyond it are pickup"
     assert np.sqrt(np.mean((1e6 * (nearest_mz(peaks, C_IONS) / C_IONS - 1)) ** 2)) == pytest.approx(0.27, abs=0.005)
     np.testing.assert_allclose(1e6 * (nearest_mz(peaks, PRECURSORS) / PRECURSORS - 1), -1, atol=0.2)
 

@@ -1,0 +1,24 @@
+"""The manual's examples run."""
+
+import re
+from pathlib import Path
+
+from scenarios import load_scenario
+
+ROOT = Path(__file__).parents[1]
+
+
+def example(page, language):
+    return re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+
+
+def test_readme_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(example("README.md", "python"), names)
+    assert names["score"]["recall"] == 1
+
+
+def test_scenario_example(tmp_path):
+    (tmp_path / "a.toml").write_text(example("docs/twin.md", "toml"), encoding="utf-8")
+    assert load_scenario(tmp_path / "a.toml").icr.field_t == 12
