@@ -64,7 +64,7 @@ def _suggest_key(model: type[BaseModel], path: list[str]) -> str:
     with_unit = [sibling for sibling in siblings if sibling.startswith(f"{name}_")]
     elsewhere = [".".join(key) for key in keys if key[-1] == name]
     if with_unit or elsewhere:
-        return f"Did you mean {(with_unit or elsewhere)[0]!r}?"
+        return f"Did you mean {' or '.join(map(repr, with_unit or elsewhere))}?"
     return suggest(name, siblings)
 
 

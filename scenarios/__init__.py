@@ -6,6 +6,10 @@ from ftms._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from scenarios.catalog import builtin_scenario_text, builtin_scenarios
+    from scenarios.cells.design_file import DesignFile, load_design
+    from scenarios.cells.evaluation import evaluate_design
+    from scenarios.cells.job import report_designs
+    from scenarios.cells.optimization import optimize_design
     from scenarios.jobs import Results, process_file, run_scenario
     from scenarios.loading import load_scenario
     from scenarios.schema import Scenario
@@ -13,17 +17,22 @@ if TYPE_CHECKING:
     from scenarios.simulation import Simulated, simulate
 
 __all__ = [
+    "DesignFile",
     "Results",
     "Scenario",
     "Score",
     "Simulated",
     "builtin_scenario_text",
     "builtin_scenarios",
+    "evaluate_design",
+    "load_design",
     "load_scenario",
+    "optimize_design",
     "process_file",
+    "report_designs",
     "run_scenario",
     "score_peaks",
     "simulate",
 ]
 
-__getattr__ = lazy_exports(__name__, "catalog", "loading", "simulation", "scoring.score", "jobs")
+__getattr__ = lazy_exports(__name__, "catalog", "loading", "simulation", "scoring.score", "jobs", "cells.job")

@@ -1,21 +1,36 @@
-"""The built-in scenarios."""
+"""The built-in scenarios and cell designs."""
 
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
 
 from ftms.errors import InputError, suggest
 
-_LIBRARY = Path(__file__).with_name("library")
+
+@dataclass(frozen=True)
+class Catalog:
+    noun: str
+    folder: Path
+
+    def descriptions(self) -> dict[str, str]:
+        paths = sorted(self.folder.glob("*.toml"))
+        return {path.stem: tomllib.loads(path.read_text(encoding="utf-8"))["description"] for path in paths}
+
+    def text(self, name: str) -> str:
+        if name not in (names := self.descriptions()):
+            raise InputError(f"There is no built-in {self.noun} {name!r}. {suggest(name, names)}")
+        return (self.folder / f"{name}.toml").read_text(encoding="utf-8")
+
+
+SCENARIOS = Catalog("scenario", Path(__file__).with_name("library"))
+DESIGNS = Catalog("cell design", SCENARIOS.folder / "cells")
 
 
 def builtin_scenarios() -> dict[str, str]:
     """Each built-in scenario's name and description."""
-    paths = sorted(_LIBRARY.glob("*.toml"))
-    return {path.stem: tomllib.loads(path.read_text(encoding="utf-8"))["description"] for path in paths}
+    return SCENARIOS.descriptions()
 
 
 def builtin_scenario_text(name: str) -> str:
     """The commented TOML, to copy and edit."""
-    if name not in (names := builtin_scenarios()):
-        raise InputError(f"There is no built-in scenario {name!r}. {suggest(name, names)}")
-    return (_LIBRARY / f"{name}.toml").read_text(encoding="utf-8")
+    return SCENARIOS.text(name)

@@ -140,5 +140,4 @@ def _write(stage: Path, results: Results, title: str, report: bool, progress: Pr
     if report:
         page = render_report(title, results.transient, results.processed, results.summary, results.truth, results.score)
         (stage / output.REPORT).write_text(page, encoding="utf-8", errors="replace")
-    results.summary["files"] = sorted([output.SUMMARY, *(path.name for path in stage.iterdir())])
-    output.write_json(stage / output.SUMMARY, results.summary)
+    output.write_summary(stage, results.summary)

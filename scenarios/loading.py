@@ -1,78 +1,41 @@
-"""Reading scenario files, and changing their keys from outside."""
+"""Reading scenarios."""
 
-import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ftms.errors import InputError, suggest
+from ftms.errors import InputError
 from ftms.formats.files import PathLike
-from ftms.formats.text import read_text
-from scenarios.catalog import builtin_scenario_text, builtin_scenarios
+from scenarios.catalog import DESIGNS, SCENARIOS
+from scenarios.cells.design_file import DesignFile
+from scenarios.documents import read_document, set_key
 from scenarios.schema import Scenario
-
-_KEY_PART = re.compile(r"([A-Za-z_][\w-]*)(?:\[(\d{1,9})\])?")
 
 
 def load_scenario(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Load a built-in scenario by name, or a TOML file. Entries of a list are counted from 1 in `overrides`.
 
-    >>> load_scenario("mrfa", {"acquisition.duration_s": 0.1, "sample.compounds[1].charges": [2]}).icr.field_t
-    10.0
+    >>> load_scenario("mrfa", {"cell": "cube", "cell.trap_voltage_v": 2, "sample.compounds[1].charges": [2]}).cell.shape
+    'cube'
     """
-    names, path = builtin_scenarios(), Path(source)
-    if isinstance(source, str) and source in names:
-        text = builtin_scenario_text(source)
-    elif path.exists() or path.suffix or len(path.parts) > 1:
-        text = read_text(path)
-    else:
-        raise InputError(f"{str(source)!r} is neither a file nor a built-in scenario. {suggest(str(source), names)}")
-    try:
-        values = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{source} is not valid TOML: {error}. {_toml_hint(text, str(error))}".strip()) from None
+    _, values = read_document(source, SCENARIOS)
+    _fill_in_design(values, Path(source).parent)
     for key, value in (overrides or {}).items():
-        _set_key(values, key, value)
+        # Another design replaces the cell whole, as the old one's keys would not suit it.
+        set_key(values, "cell" if key == "cell.design" else key, value)
+        _fill_in_design(values, Path())
     return Scenario.parse(values, str(source))
 
 
-def parse_override(text: str) -> tuple[str, Any]:
-    """Split `section.key=value`. The value is TOML, or else plain text.
-
-    >>> parse_override("icr.field_t=21"), parse_override("processing.window=hann")
-    (('icr.field_t', 21), ('processing.window', 'hann'))
-    """
-    key, equals, value = (part.strip() for part in text.partition("="))
-    if not equals:
-        raise InputError(f"--set {text} has no value. Write it as section.key=value.")
-    try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
-        return key, value
-
-
-def _set_key(values: dict[str, Any], key: str, value: Any) -> None:
-    holder: Any = {"": values}
-    place: str | int = ""
-    for part in key.split("."):
-        match = _KEY_PART.fullmatch(part)
-        holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
-        if match is None or not isinstance(holder, dict):
-            raise InputError(f"Cannot set {key!r}. Write keys like icr.field_t or sample.compounds[1].abundance.")
-        place = match[1]
-        if match[2]:
-            holder, place = holder.get(place), int(match[2]) - 1
-            if not isinstance(holder, list) or not 0 <= place < len(holder):
-                raise InputError(f"Cannot set {key!r}: {match[1]} has no entry {match[2]}, counting from 1.")
-    holder[place] = value
-
-
-def _toml_hint(text: str, error: str) -> str:
-    place = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
-    if re.search("[“”‘’]", line):
-        return "Use straight quotes."
-    if re.search(r"=\s*[+-]?\d+,\d", line):
-        return "Write decimals with a point."
-    return "Put text in quotes, and write true and false in lower case." if re.search(r"=\s*[A-Za-z]", line) else ""
+def _fill_in_design(values: dict[str, Any], folder: Path) -> None:
+    """`cell = "name"` and `cell.design = "name"` stand for that design's [cell]. Other keys of [cell] change it."""
+    cell = values.get("cell")
+    cell = {"design": cell} if isinstance(cell, str) else cell
+    if isinstance(cell, dict) and "design" in cell:
+        changes = dict(cell)
+        source = changes.pop("design")
+        if not isinstance(source, str):
+            raise InputError(f"cell.design must be a built-in name or a path, but is {source!r}.")
+        _, design = read_document(source, DESIGNS, folder)
+        DesignFile.parse(design, source)
+        values["cell"] = {**design["cell"], **changes}

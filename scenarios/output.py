@@ -13,9 +13,10 @@ from ftms.errors import InputError
 
 PEAKS, TRUTH, SCORE = "peaks.csv", "truth.csv", "score.json"
 SUMMARY, REPORT, RECORDS = "summary.json", "report.html", "records.h5"
+DESIGN = "design.toml"
 
-# Left beside newer peaks, these would seem to describe them. Records stand on their own, and are never removed.
-_DEPEND_ON_PEAKS = (TRUTH, SCORE, REPORT)
+# Left beside a newer summary, these would seem to belong to it. Records and designs stand alone, and are never removed.
+_TIED_TO_SUMMARY = (PEAKS, TRUTH, SCORE, REPORT)
 
 
 @contextmanager
@@ -23,7 +24,7 @@ def staged_results(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """An empty folder whose files move into `folder` if the block succeeds."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but --out names a folder. Choose another.")
-    require_distinct([folder / name for name in (PEAKS, SUMMARY, *_DEPEND_ON_PEAKS)], inputs)
+    require_distinct([folder / name for name in (SUMMARY, *_TIED_TO_SUMMARY)], inputs)
     is_new = not folder.exists()
     stage = folder / f".{secrets.token_hex(4)}.partial"
     stage.mkdir(parents=True)
@@ -55,6 +56,12 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     path.write_text(json.dumps(_finite(content), indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
+def write_summary(stage: Path, summary: dict[str, Any]) -> None:
+    """Last of all, as it lists the other files."""
+    summary["files"] = sorted([SUMMARY, *(path.name for path in stage.iterdir())])
+    write_json(stage / SUMMARY, summary)
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _finite(item) for key, item in value.items()}
@@ -78,6 +85,6 @@ def _stale_names(folder: Path) -> list[str]:
     """Only files that an earlier summary of ours claims."""
     try:
         claimed = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["files"]
-        return [name for name in _DEPEND_ON_PEAKS if name in claimed]
+        return [name for name in _TIED_TO_SUMMARY if name in claimed]
     except (OSError, ValueError, KeyError, TypeError):
         return []

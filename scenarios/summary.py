@@ -40,8 +40,12 @@ def summarize(
         "median_noise_sigma": float(np.median(processed.noise.sigma)),
         "calibration": _calibration(processed.calibration) if processed.calibration else None,
         "warnings": [*warnings, *recording.warnings, *processed.warnings],
-        "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+        "versions": versions(),
     }
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
 def _calibration(calibration: Calibration) -> dict[str, Any]:

@@ -14,3 +14,11 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public instrument files are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def field_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FTMS_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -21,4 +21,4 @@ def test_readme_example(tmp_path, monkeypatch):
 
 def test_scenario_example(tmp_path):
     (tmp_path / "a.toml").write_text(example("docs/twin.md", "toml"), encoding="utf-8")
-    assert load_scenario(tmp_path / "a.toml").icr.field_t == 12
+    assert load_scenario(tmp_path / "a.toml").magnet.field_t == 12

@@ -1,38 +1,158 @@
-"""The phase that excitation or injection leaves each ion with."""
+"""The waveform that excites the ions, and what it does to each frequency."""
 
 import math
-from typing import Literal
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
+from scipy.special import fresnel, ndtr
 
-from ftms.arrays import Floats
+from ftms.arrays import Complexes, Floats
+from ftms.limits import MAX_LINES, require_at_most
+from ftms.lines import Lines
+from ftms.numerics.synthesis import synthesize
 from ftms.settings import Settings
+
+_Mz = Annotated[float, Field(ge=1e-4, le=1e9)]
 
 
 class Excitation(Settings):
     enabled: bool = True
-    """False starts every ion at phase zero at the trigger."""
-    kind: Literal["sweep", "pulse"] | None = None
-    """A pulse, like Orbitrap injection, starts all ions in phase. By default ICR cells sweep."""
-    sweep_rate_hz_per_s: float = Field(5e7, gt=0)
-    """How fast the sweep moves."""
+    """False puts every ion on the usual orbit, at phase zero at the trigger."""
+    kind: Literal["sweep", "swift", "single", "pulse"] = "sweep"
+    """A pulse starts all ions in phase on the usual orbit. So does an Orbitrap's injection, whatever this says."""
+    amplitude_v: float | None = Field(None, gt=0, le=1e6)
+    """The drive's peak voltage, from which the radii follow; by default, whatever gives `orbit.radius_mm`."""
+    band_mz: tuple[_Mz, _Mz] | None = None
+    """What a sweep or SWIFT covers; by default all ions, evenly."""
+    notches_mz: tuple[tuple[_Mz, _Mz], ...] = Field((), max_length=1000)
+    """Ranges that SWIFT leaves out."""
+    edge_hz: float = Field(300.0, ge=1)
+    """The standard deviation by which SWIFT's edges are smoothed."""
+    sweep_rate_hz_per_s: float = Field(5e7, ge=1)
+    """How fast the sweep moves. SWIFT has the strength and the phases of this sweep."""
     sweep_direction: Literal["down", "up"] = "down"
-    """In frequency. The sweep spans the sample's ions, with a tenth to spare at each end."""
+    """In frequency."""
+    mz: _Mz | None = None
+    """The ion that a single frequency is tuned to; by default the most abundant."""
+    duration_s: float = Field(1e-3, gt=0, le=100)
+    """Of a single frequency."""
     delay_s: float = Field(1e-3, ge=0)
-    """From the end of the sweep or pulse to the trigger."""
+    """From the end of the excitation to the trigger."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.notches_mz and self.kind != "swift":
+            raise ValueError('only kind = "swift" can have notches.')
+        if self.amplitude_v and self.kind == "pulse":
+            raise ValueError("a pulse has no amplitude_v. Set orbit.radius_mm.")
+        if self.band_mz and self.band_mz[0] == self.band_mz[1]:
+            raise ValueError("band_mz needs two different values.")
+        return self
 
 
-def sweep_phase_rad(excitation: Excitation, frequency_hz: Floats, band_hz: tuple[float, float]) -> Floats:
-    """Phases at the trigger. An ion takes the sweep's phase as it passes, and then runs free.
+@dataclass(frozen=True)
+class SingleFrequency:
+    """Like every drive, it has a peak of about 1 and ends at `t = 0`.
 
-    With the sweep's phase counted from its end, that leaves `(f − f_end)²/(2·rate) + f·delay` turns for a falling
-    sweep, and the opposite curvature for a rising one. Stationary phase adds an eighth of a turn.
+    `spectrum_s` is `∫ v(t)·exp(−2πift) dt`, and `level_s` is its size where the drive is meant to act.
     """
-    sign, end_hz = (-1, band_hz[0]) if excitation.sweep_direction == "down" else (1, band_hz[1])
-    turns = -sign * (end_hz - frequency_hz) ** 2 / (2 * excitation.sweep_rate_hz_per_s) + sign / 8
-    return math.tau * (turns % 1) + pulse_phase_rad(excitation, frequency_hz)
+
+    frequency_hz: float
+    duration_s: float
+
+    @property
+    def level_s(self) -> float:
+        return self.duration_s / 2
+
+    def spectrum_s(self, frequency_hz: Floats) -> Complexes:
+        turns = (np.array([[1], [-1]]) * self.frequency_hz - frequency_hz) * self.duration_s
+        return self.level_s * np.sum(np.sinc(turns) * np.exp(-1j * math.pi * turns), axis=0)
+
+    def waveform(self, step_s: float, count: int) -> Floats:
+        """At the last `count` whole steps before the end."""
+        return np.cos(math.tau * self.frequency_hz * step_s * np.arange(-count, 0))
 
 
-def pulse_phase_rad(excitation: Excitation, frequency_hz: Floats) -> Floats:
-    return math.tau * np.mod(frequency_hz * excitation.delay_s, 1)
+@dataclass(frozen=True)
+class Sweep:
+    start_hz: float
+    end_hz: float
+    rate_hz_per_s: float
+
+    @property
+    def duration_s(self) -> float:
+        return abs(self.end_hz - self.start_hz) / self.rate_hz_per_s
+
+    @property
+    def level_s(self) -> float:
+        return 0.5 / math.sqrt(self.rate_hz_per_s)
+
+    def spectrum_s(self, frequency_hz: Floats) -> Complexes:
+        """Fresnel's integrals: they ripple near the ends of the band."""
+        return self._rotating_part_s(frequency_hz) + self._rotating_part_s(-frequency_hz).conj()
+
+    def even_spectrum_s(self, frequency_hz: Floats) -> Complexes:
+        """Far from the ends, an ion takes the passing sweep's phase, and an eighth of a turn, and then runs free."""
+        turns = self._sign * (1 / 8 - (self.end_hz - frequency_hz) ** 2 / (2 * self.rate_hz_per_s))
+        return self.level_s * np.exp(1j * math.tau * (turns % 1))
+
+    def waveform(self, step_s: float, count: int) -> Floats:
+        time_s = step_s * np.arange(-count, 0)
+        return np.cos(math.tau * time_s * (self.end_hz + self._sign * self.rate_hz_per_s * time_s / 2))
+
+    @property
+    def _sign(self) -> float:
+        return math.copysign(1, self.end_hz - self.start_hz)
+
+    def _rotating_part_s(self, frequency_hz: Floats) -> Complexes:
+        ends = self._sign * (np.array([[self.start_hz], [self.end_hz]]) - frequency_hz)
+        sine, cosine = np.diff(fresnel(ends * math.sqrt(2 / self.rate_hz_per_s)), axis=1)[:, 0]
+        return self.even_spectrum_s(frequency_hz) * (cosine + 1j * self._sign * sine) / (1 + 1j * self._sign)
+
+
+@dataclass(frozen=True)
+class Swift:
+    """The inverse transform of a flat band with notches, whose quadratic phase keeps the voltage low."""
+
+    sweep: Sweep
+    notches_hz: tuple[tuple[float, float], ...]
+    edge_hz: float
+
+    @property
+    def duration_s(self) -> float:
+        return self.sweep.duration_s + 2 * self._tail_s
+
+    @property
+    def level_s(self) -> float:
+        return self.sweep.level_s
+
+    def spectrum_s(self, frequency_hz: Floats) -> Complexes:
+        def within(ends_hz: tuple[float, float]) -> Floats:
+            return ndtr((frequency_hz - min(ends_hz)) / self.edge_hz) - ndtr(
+                (frequency_hz - max(ends_hz)) / self.edge_hz
+            )
+
+        shape = within((self.sweep.start_hz, self.sweep.end_hz))
+        for notch_hz in self.notches_hz:
+            shape *= 1 - within(notch_hz)
+        return shape * self.sweep.even_spectrum_s(frequency_hz) * np.exp(1j * math.tau * frequency_hz * self._tail_s)
+
+    def waveform(self, step_s: float, count: int) -> Floats:
+        low_hz, high_hz = sorted((self.sweep.start_hz, self.sweep.end_hz))
+        spacing_hz = 1 / (2 * self.duration_s)
+        require_at_most((high_hz - low_hz) / spacing_hz, MAX_LINES, "frequencies in SWIFT", "Sweep faster.")
+        frequency_hz = np.arange(max(low_hz - 8 * self.edge_hz, spacing_hz), high_hz + 8 * self.edge_hz, spacing_hz)
+        values = 2 * spacing_hz * self.spectrum_s(frequency_hz)
+        return synthesize(
+            Lines(frequency_hz, np.abs(values), np.angle(values)).delayed(-count * step_s), 1 / step_s, count
+        )
+
+    @property
+    def _tail_s(self) -> float:
+        """The smoothed edges ring for about this long, before and after the sweep."""
+        return 1 / self.edge_hz + 4 * self.edge_hz / self.sweep.rate_hz_per_s
+
+
+Drive = SingleFrequency | Sweep | Swift

@@ -1,21 +1,24 @@
 """The twin as a signal source."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from enum import IntEnum, auto
 
 import numpy as np
 
 from ftms.arrays import Floats
+from ftms.errors import InputError
 from ftms.numerics.compiled import map_shares
 from ftms.numerics.synthesis import synthesize
 from ftms.signal_source import SampleClock
 from ftms.transient import Transient
-from twin.line_engine import LineEngine
+from twin.line_engine import Clouds, LineEngine
 from twin.preamplifier import SETTLING_SAMPLES
 from twin.samples.sample import sample_ions
 from twin.settings import TwinSettings
-from twin.truth import IonLines, Truth
+from twin.trajectories.scan import PushedScan
+from twin.truth import Truth
 
 _NOISE_CHUNK = 2**15
 _LONGEST_PIECE = 2**20
@@ -28,6 +31,8 @@ class _Stream(IntEnum):
     DECAY = auto()
     JITTER = auto()
     NOISE = auto()
+    SECOND_CHANNEL_NOISE = auto()
+    PARTICLES = auto()
 
 
 class Twin:
@@ -40,20 +45,46 @@ class Twin:
     """
 
     def __init__(self, settings: TwinSettings, rng: np.random.Generator) -> None:
-        self.settings = settings
-        self._entropy = rng.integers(2**63, size=2).tolist()
+        self.settings, self.channel_count = settings, settings.cell.channel_count
+        self._entropy, self._channel = rng.integers(2**63, size=2).tolist(), 0
         ions = sample_ions(settings.sample, self._generator(_Stream.SAMPLE))
         self._engine = LineEngine(settings, ions, self._generator(_Stream.DECAY))
-        self.mass_law = self._engine.stored_mass_law()
+        self.mass_law, self.lost_ions = self._engine.stored_mass_law(), self._engine.lost
         self._last_scan: tuple[tuple[int, SampleClock], Truth] | None = None
         self._last_piece: tuple[tuple[int, SampleClock, range], Floats] | None = None
+        # The channels share this, so that the ions are pushed once for both.
+        self._pushed: dict[tuple[int, SampleClock], PushedScan] = {}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Of ions that hit an electrode: during excitation, or in the last scan of the trajectory engine."""
+        lost, warnings = self.lost_ions, []
+        if len(lost):
+            warnings.append(
+                f"{len(lost):,} ions from m/z {lost.mz.min():.6g} to {lost.mz.max():.6g}, with "
+                f"{lost.abundance.sum() / self.settings.sample.total_charges:.1%} of the charge, were excited onto an "
+                "electrode and are lost. Excite less strongly."
+            )
+        shares = [pushed.lost_share for pushed in self._pushed.values()]
+        return (
+            *warnings,
+            *(f"{share:.1%} of the particles hit an electrode and are lost." for share in shares if share),
+        )
+
+    def channel(self, index: int) -> "Twin":
+        """The same instrument, heard through one of the cell's channels. They count from 0 here."""
+        if not 0 <= index < self.channel_count:
+            raise InputError(f"The cell has no electrodes on channel {index + 1}. Give some that channel.")
+        other = copy(self)
+        other._channel, other._last_scan, other._last_piece = index, None, None
+        return other
 
     def volts(self, scan: int, clock: SampleClock, first_sample: int, sample_count: int) -> Floats:
         """The preamplifier's output. It is made in fixed pieces, so it is the same to the bit in any blocks."""
         block = np.empty(sample_count)
         position, stop = first_sample, first_sample + sample_count
         while position < stop:
-            piece = _piece_around(position)
+            piece = _piece_around(position, _NOISE_CHUNK if self.settings.trajectories.enabled else _LONGEST_PIECE)
             end = min(piece.stop, stop)
             volts = self._piece_volts(scan, clock, piece)
             block[position - first_sample : end - first_sample] = volts[position - piece.start : end - piece.start]
@@ -99,16 +130,29 @@ class Twin:
     def _generator(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=key))
 
+    def _clouds(self, scan: int) -> Clouds:
+        return self._engine.clouds(scan, self._generator(_Stream.JITTER, scan))
+
+    def _ion_volts(self, scan: int, clock: SampleClock, piece: range) -> Floats:
+        if not self.settings.trajectories.enabled:
+            return synthesize(self._scan_truth(scan, clock).lines, clock.rate_hz, len(piece), piece.start)
+        if (scan, clock) not in self._pushed:
+            self._pushed.clear()
+            rng = self._generator(_Stream.PARTICLES, scan)
+            self._pushed[scan, clock] = PushedScan(
+                self.settings, self._engine.trap, self._clouds(scan), scan, clock, rng
+            )
+        return self._pushed[scan, clock].volts(self._channel, piece)
+
     def _scan_truth(self, scan: int, clock: SampleClock) -> Truth:
         if self._last_scan is None or self._last_scan[0] != (scan, clock):
-            at_trigger = self._engine.scan(self._generator(_Stream.JITTER, scan))
-            lines: IonLines = at_trigger.lines.delayed(clock.start_s)
-            self._last_scan = (scan, clock), Truth(at_trigger.ions, lines)
+            at_trigger = self._engine.lines(self._clouds(scan), self._channel)
+            self._last_scan = (scan, clock), Truth(at_trigger.ions, at_trigger.lines.delayed(clock.start_s))
         return self._last_scan[1]
 
     def _piece_volts(self, scan: int, clock: SampleClock, piece: range) -> Floats:
         if self._last_piece is None or self._last_piece[0] != (scan, clock, piece):
-            volts = synthesize(self._scan_truth(scan, clock).lines, clock.rate_hz, len(piece), piece.start)
+            volts = self._ion_volts(scan, clock, piece)
             if self.settings.preamplifier.noise:
                 volts += self._noise_volts(scan, clock.rate_hz, piece)
             self._last_piece = (scan, clock, piece), volts
@@ -118,14 +162,15 @@ class Twin:
         """Chunk 0 comes before the first sample, so that the noise filter is settled from the start."""
 
         def draw(chunks: Sequence[int]) -> list[Floats]:
-            return [self._generator(_Stream.NOISE, scan, chunk).standard_normal(_NOISE_CHUNK) for chunk in chunks]
+            stream = _Stream.SECOND_CHANNEL_NOISE if self._channel else _Stream.NOISE
+            return [self._generator(stream, scan, chunk).standard_normal(_NOISE_CHUNK) for chunk in chunks]
 
         shares = map_shares(draw, range(piece.start // _NOISE_CHUNK, piece.stop // _NOISE_CHUNK + 1))
         normals = np.concatenate([chunk for share in shares for chunk in share])
         return self.settings.preamplifier.shape_noise(normals[_NOISE_CHUNK - SETTLING_SAMPLES :], sample_rate_hz)
 
 
-def _piece_around(sample: int) -> range:
+def _piece_around(sample: int, longest: int) -> range:
     """Pieces double in length up to a limit, so that short records stay cheap and long ones efficient."""
-    length = min(max(1 << max(sample.bit_length() - 1, 0), _NOISE_CHUNK), _LONGEST_PIECE)
+    length = min(max(1 << max(sample.bit_length() - 1, 0), _NOISE_CHUNK), longest)
     return range(sample // length * length, (sample // length + 1) * length)

@@ -1,33 +1,80 @@
 """The line engine: from ions and a trap to the damped sinusoids of each scan."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from ftms.arrays import Floats
+from ftms.arrays import Floats, Integers
 from ftms.errors import InputError
 from ftms.limits import MAX_LINES, require_at_most
 from ftms.lines import wrap_phase
 from ftms.mass_laws import MassLaw
-from twin.cells.trap import Pickup
-from twin.decay import REFERENCE_MZ, collision_rates_per_s, dephasing_rates_per_s
-from twin.excitation import pulse_phase_rad, sweep_phase_rad
+from twin.decay import collision_rates_per_s, dephasing_rates_per_s
 from twin.samples.ions import Ions
-from twin.settings import TwinSettings
+from twin.settings import Satellites, TwinSettings
+from twin.traps import make_trap
+from twin.traps.launch import Launch
+from twin.traps.trap import Frequencies, Orbit, Terms, Trap, largest_size_m, main_term
 from twin.truth import IonLines, Truth
 
-_SWEEP_MARGIN = 1.1
+_MOST_ORBITS = 24
+_WIDTH_PER_SIGMA = math.sqrt(8 * math.log(2))
+
+
+@dataclass(frozen=True, eq=False)
+class Clouds:
+    """Each cloud at one scan's trigger."""
+
+    ions: Ions
+    sizes_m: Floats
+    phase_rad: Floats
+    frequencies: Frequencies
+    density_c_per_m3: Floats
+    collision_rates_per_s: Floats
 
 
 class LineEngine:
+    """`lost` holds the ions that excitation drove onto an electrode."""
+
     def __init__(self, settings: TwinSettings, ions: Ions, rng: np.random.Generator) -> None:
-        self._settings, self._ions = settings, ions
-        self._pickup = _kept_terms(settings)
-        require_at_most(len(ions) * len(self._pickup), MAX_LINES, "lines", "Raise satellites.weakest.")
-        alone_hz, _ = settings.trap.mode_frequencies_hz(ions.mz, np.zeros(len(ions)))
-        reference_hz, _ = settings.trap.mode_frequencies_hz(np.array([REFERENCE_MZ]), np.zeros(1))
-        self._sweep_band_hz = float(alone_hz.min()) / _SWEEP_MARGIN, float(alone_hz.max()) * _SWEEP_MARGIN
-        self._collision_rates_per_s = collision_rates_per_s(settings.decay, ions, alone_hz / reference_hz, rng)
+        self._settings = settings
+        self.trap = make_trap(settings.cell, settings.magnet, settings.orbit, settings.satellites.highest_order)
+        self.launch = Launch(settings.excitation, self.trap, ions)
+        if settings.excitation.amplitude_v is None:
+            # An orbit that the user asked for by its size is a mistake if it cannot exist.
+            self.trap.orbit(self.trap.usual_size_m)
+        self._survives = self.launch.sizes_m <= largest_size_m(self.trap, float(self.launch.sizes_m.max()))
+        self._ions, self.lost = ions[self._survives], ions[~self._survives]
+        if len(self._ions) == 0:
+            raise InputError("Every ion hits an electrode during excitation. Lower excitation.amplitude_v.")
+        self._sizes_m = self.launch.sizes_m[self._survives]
+
+        nodes_m = np.unique(self._sizes_m)
+        if len(nodes_m) > _MOST_ORBITS:
+            nodes_m = np.linspace(nodes_m[0], nodes_m[-1], _MOST_ORBITS)
+        orbits = [self.trap.orbit(size_m) for size_m in nodes_m.tolist()]
+        # The instrument is calibrated on the orbit that most of the signal has.
+        typical_m = np.quantile(
+            self._sizes_m, 0.5, weights=self._ions.abundance * self._sizes_m + 1e-300, method="inverted_cdf"
+        )
+        self._typical = self.trap.orbit(float(typical_m))
+        kept = _kept_terms(self.trap.terms, orbits, self._typical, settings.satellites)
+        require_at_most(len(self._ions) * len(kept), MAX_LINES, "lines", "Raise satellites.weakest.")
+        self._terms = Terms(*(column[kept, np.newaxis] for column in self.trap.terms))
+
+        def for_each_ion(values: list[np.ndarray]) -> np.ndarray:
+            if len(nodes_m) == 1:
+                return np.broadcast_to(values[0], (len(self._ions), *values[0].shape))
+            return CubicSpline(nodes_m, values)(self._sizes_m)
+
+        self._fractions = for_each_ion([orbit.fractions[:, kept] for orbit in orbits]).transpose(1, 2, 0)
+        self._forces = for_each_ion([orbit.forces for orbit in orbits])
+        spreads = for_each_ion([orbit.force_spreads for orbit in orbits])
+        self._width_hz = orbit_width_hz(self.trap, self._ions.mz, self._forces, spreads)
+        rates_per_s = collision_rates_per_s(settings.decay, ions, settings.cell.shape == "orbitrap", rng)
+        self._collision_rates_per_s = rates_per_s[self._survives]
 
     def stored_mass_law(self) -> MassLaw:
         """What the instrument believes: the law of an external calibration, for the order of the main line."""
@@ -35,49 +82,51 @@ class LineEngine:
         charges = space_charge.calibration_charges
         charges = self._settings.sample.total_charges if charges is None else charges
         density = charges * space_charge.density_per_charge_c_per_m3
-        return self._settings.trap.mass_law(density, int(self._pickup.order[0]))
+        return self.trap.mass_law(self._typical.forces, density, int(self._terms.order[0, 0]))
 
-    def scan(self, rng: np.random.Generator) -> Truth:
-        """One scan's ions and lines, with `t = 0` at the trigger. Arrays here have a row for each pickup term."""
-        settings, ion_count = self._settings, len(self._ions)
-        factors, phase_shifts_rad = settings.jitter.draw(ion_count, rng)
+    def clouds(self, scan: int, rng: np.random.Generator) -> Clouds:
+        factors, phase_shifts_rad = self._settings.jitter.draw(len(self._ions), rng)
         ions = replace(self._ions, abundance=self._ions.abundance * factors)
-        density = settings.space_charge.density_of_others_c_per_m3(ions.abundance)
-        measured_hz, magnetron_hz = settings.trap.mode_frequencies_hz(ions.mz, density)
+        density = self._settings.space_charge.density_of_others_c_per_m3(ions.abundance)
+        frequencies = self.trap.frequencies(ions.mz, self._forces, density, scan)
+        phase_rad = self.launch.phase_rad(frequencies.measured_hz) + phase_shifts_rad
+        return Clouds(ions, self._sizes_m, phase_rad, frequencies, density, self._collision_rates_per_s)
 
-        order, magnetron_order, fraction = (column[:, np.newaxis] for column in self._pickup.columns().values())
-        phase_rad = order * (self._start_phase_rad(measured_hz) + phase_shifts_rad)
-        rate_per_s = self._collision_rates_per_s + dephasing_rates_per_s(settings.decay, order * measured_hz)
+    def lines(self, clouds: Clouds, channel: int = 0) -> Truth:
+        """With `t = 0` at the trigger. Arrays here have a row for each term and a column for each ion."""
+        settings, ion_count, order = self._settings, len(clouds.ions), self._terms.order
+        fractions, measured_hz = self._fractions[channel] * settings.sample.sign, clouds.frequencies.measured_hz
+        frequency_hz = sum(
+            multiple * mode_hz for multiple, mode_hz in zip(self._terms, clouds.frequencies, strict=True)
+        )
+        rate_per_s = clouds.collision_rates_per_s + order * dephasing_rates_per_s(
+            settings.decay, measured_hz, self._width_hz
+        )
+        volts_per_charge = settings.preamplifier.volts_per_charge(settings.cell.capacitance_pf)
         lines = IonLines(
-            frequency_hz=(order * measured_hz + magnetron_order * magnetron_hz).ravel(),
-            amplitude=(np.abs(fraction) * ions.abundance * settings.preamplifier.volts_per_charge).ravel(),
-            phase_rad=wrap_phase(phase_rad + np.angle(fraction * settings.sample.sign)).ravel(),
+            frequency_hz=np.ravel(frequency_hz),
+            amplitude=(np.abs(fractions) * clouds.ions.abundance * volts_per_charge).ravel(),
+            phase_rad=wrap_phase(order * clouds.phase_rad + np.angle(fractions)).ravel(),
             decay_s=np.divide(1, rate_per_s, out=np.full_like(rate_per_s, np.inf), where=rate_per_s > 0).ravel(),
             ion=np.tile(np.arange(ion_count), len(order)),
-            order=np.repeat(order, ion_count),
-            magnetron_order=np.repeat(magnetron_order, ion_count),
+            **{name: np.repeat(column, ion_count) for name, column in self._terms._asdict().items()},
         )
-        return Truth(ions, lines)
-
-    def _start_phase_rad(self, frequency_hz: Floats) -> Floats:
-        excitation = self._settings.excitation
-        if not excitation.enabled:
-            return np.zeros_like(frequency_hz)
-        if excitation.kind == "pulse" or (excitation.kind is None and self._settings.orbitrap):
-            return pulse_phase_rad(excitation, frequency_hz)
-        return sweep_phase_rad(excitation, frequency_hz, self._sweep_band_hz)
+        return Truth(clouds.ions, lines)
 
 
-def _kept_terms(settings: TwinSettings) -> Pickup:
-    """The main line's term first: the strongest that is free of the magnetron motion."""
-    wanted = settings.satellites
-    terms = settings.trap.pickup(wanted.highest_order)
-    size = np.abs(terms.fraction)
-    main = int(np.argmax(size * (terms.magnetron_order == 0)))
-    if size[main] < 1e-12:
-        raise InputError("The electrodes pick up no signal. Check their weights and satellites.highest_order.")
+def orbit_width_hz(trap: Trap, mz: Floats, forces: Floats, force_spreads: Floats) -> Floats:
+    """The full width of each cloud's frequencies, were they normal. The forces have a first axis for the cloud."""
+    mean_hz = trap.frequencies(mz, forces, 0.0).measured_hz
+    spread_hz = trap.frequencies(mz[:, np.newaxis], forces[:, np.newaxis] + force_spreads, 0.0).measured_hz
+    return _WIDTH_PER_SIGMA * np.linalg.norm(spread_hz - mean_hz[:, np.newaxis], axis=1)
+
+
+def _kept_terms(terms: Terms, orbits: list[Orbit], typical: Orbit, wanted: Satellites) -> Integers:
+    """The main line's term comes first."""
+    main = main_term(terms, typical.fractions)
+    size = np.abs([orbit.fractions for orbit in orbits]).max(axis=(0, 1))
     kept = size >= wanted.weakest * size[main]
     kept &= wanted.harmonics | (terms.order == terms.order[main])
-    kept &= wanted.sidebands | (terms.magnetron_order == 0)
+    kept &= wanted.sidebands | ((terms.magnetron_order == 0) & (terms.axial_order == 0))
     kept[main] = False
-    return terms[np.array([main, *np.flatnonzero(kept)])]
+    return np.array([main, *np.flatnonzero(kept)])

@@ -17,8 +17,6 @@ SETTLING_SAMPLES = 8192
 
 
 class Preamplifier(Settings):
-    capacitance_pf: float = Field(50.0, gt=0)
-    """Of the electrodes, wiring and input together."""
     gain: float = Field(1000.0, gt=0)
     """In voltage, flat over frequency."""
     noise: bool = True
@@ -28,9 +26,8 @@ class Preamplifier(Settings):
     noise_corner_hz: float = Field(50e3, ge=0)
     """Below this the noise rises as 1/f in amplitude, up to tenfold. 0 makes it white."""
 
-    @property
-    def volts_per_charge(self) -> float:
-        return self.gain * ELEMENTARY_CHARGE_C / (1e-12 * self.capacitance_pf)
+    def volts_per_charge(self, capacitance_pf: float) -> float:
+        return self.gain * ELEMENTARY_CHARGE_C / (1e-12 * capacitance_pf)
 
     def noise_rms_volts(self, frequency_hz: Floats, sample_rate_hz: float) -> Floats:
         """The rms of the white noise that would be as dense as this noise is at `frequency_hz`."""

@@ -1,49 +1,51 @@
 """Everything that describes a simulated instrument and its sample."""
 
-from typing import Self
-
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ftms.settings import Settings
-from twin.cells.ideal_icr import IdealIcrTrap
-from twin.cells.ideal_orbitrap import IdealOrbitrap
-from twin.cells.trap import Trap
+from twin.cells.design import CellDesign
 from twin.decay import Decay
 from twin.excitation import Excitation
 from twin.jitter import Jitter
 from twin.preamplifier import Preamplifier
 from twin.samples.sample import Sample
 from twin.space_charge import SpaceCharge
+from twin.traps.settings import Magnet, OrbitSettings
 
 
 class Satellites(Settings):
     harmonics: bool = True
     """False keeps only the strongest order."""
     sidebands: bool = True
-    """False drops the lines that involve the magnetron motion."""
+    """False drops the lines that involve the magnetron or the axial motion."""
     highest_order: int = Field(15, ge=1, le=64)
-    """Where the expansion of the pickup stops."""
+    """The highest harmonic."""
     weakest: float = Field(1e-4, ge=1e-12, le=1)
     """Lines weaker than this, relative to the ion's main line, are dropped."""
 
 
+class Trajectories(Settings):
+    enabled: bool = False
+    """True makes the signal by pushing ions through the field. The truth is then the line engine's prediction."""
+    particles_per_cloud: int = Field(1, ge=1, le=1_000_000)
+    """How many particles stand for the ions of one m/z."""
+    steps_per_turn: int = Field(32, ge=8, le=4096)
+    """At least, for the fastest ion."""
+    coulomb: bool = False
+    """Whether clouds push each other. It adds to the mean field of `space_charge`."""
+    cloud_radius_mm: float = Field(2.0, gt=0)
+    """The distance within which that push softens."""
+
+
 class TwinSettings(Settings):
     sample: Sample
-    icr: IdealIcrTrap | None = None
-    orbitrap: IdealOrbitrap | None = None
+    cell: CellDesign = CellDesign.model_validate({})
+    magnet: Magnet = Magnet()
+    orbit: OrbitSettings = OrbitSettings()
     excitation: Excitation = Excitation()
     satellites: Satellites = Satellites()
     decay: Decay = Decay()
     space_charge: SpaceCharge = SpaceCharge()
     jitter: Jitter = Jitter()
     preamplifier: Preamplifier = Preamplifier()
-
-    @model_validator(mode="after")
-    def _check_trap(self) -> Self:
-        if self.icr and self.orbitrap:
-            raise ValueError("there is both an [icr] and an [orbitrap] section. Keep one.")
-        return self
-
-    @property
-    def trap(self) -> Trap:
-        return self.orbitrap or self.icr or IdealIcrTrap()
+    trajectories: Trajectories = Trajectories()

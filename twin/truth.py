@@ -11,16 +11,17 @@ from twin.samples.ions import Ions
 
 @dataclass(frozen=True, eq=False)
 class IonLines(Lines):
-    """Lines in volts, each at `order·f + magnetron_order·f−` of the ion in row `ion`, before any aliasing."""
+    """Lines in volts, at `order·f + magnetron_order·f− + axial_order·fz` of the ion in row `ion`, unaliased."""
 
     ion: Integers = 0  # type: ignore[assignment]
     order: Integers = 1  # type: ignore[assignment]
     magnetron_order: Integers = 0  # type: ignore[assignment]
+    axial_order: Integers = 0  # type: ignore[assignment]
     noise_rms_volts: Floats = 0.0  # type: ignore[assignment]
     """Of the white noise that is as dense as the record's noise is at this line."""
 
     def __post_init__(self) -> None:
-        self._set_columns(ion=np.int64, order=np.int64, magnetron_order=np.int64)
+        self._set_columns(ion=np.int64, order=np.int64, magnetron_order=np.int64, axial_order=np.int64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ftms.progress import Progress
+from scenarios.catalog import Catalog
 
 if TYPE_CHECKING:
+    from ftms.settings import Settings
     from scenarios.jobs import Results
 
 
@@ -33,6 +35,16 @@ def showing_progress() -> Iterator[Progress]:
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as display:
         task = display.add_task("Starting", total=1)
         yield lambda step, fraction_done: display.update(task, description=step, completed=fraction_done)
+
+
+def print_catalog(catalog: Catalog) -> None:
+    for name, description in catalog.descriptions().items():
+        print(f"{name:<17}{description}")
+
+
+def print_keys(settings: "type[Settings]") -> None:
+    for key, default, meaning in settings.describe_keys():
+        print(f"{key}{' = ' * bool(default)}{default}\n    {meaning}")
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -22,6 +22,11 @@ _PROCESSING_KEYS = (
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a built-in name (see `ftms scenarios`) or a TOML file")
     parser.add_argument("--seed", type=int, metavar="N", help="fixes every random draw (default: the scenario's)")
+    parser.add_argument("--cell", metavar="DESIGN", help="use this cell: a built-in name or a TOML file")
+    add_set_option(parser)
+
+
+def add_set_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="section.key=value", help="change one key; may be repeated"
     )
@@ -50,9 +55,11 @@ def processing_choices(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def chosen_scenario(options: argparse.Namespace) -> "Scenario":
-    from scenarios.loading import load_scenario, parse_override
+    from scenarios.documents import parse_override
+    from scenarios.loading import load_scenario
 
-    overrides = dict(map(parse_override, options.set))
+    overrides = {} if options.cell is None else {"cell": options.cell}
+    overrides.update(map(parse_override, options.set))
     overrides.update({f"processing.{key}": value for key, value in processing_choices(options).items()})
     if options.seed is not None:
         overrides["seed"] = options.seed

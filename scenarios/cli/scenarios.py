@@ -2,7 +2,8 @@
 
 import argparse
 
-from scenarios.catalog import builtin_scenario_text, builtin_scenarios
+from scenarios.catalog import SCENARIOS
+from scenarios.cli.console import print_catalog, print_keys
 
 NAME = "scenarios"
 
@@ -17,10 +18,8 @@ def execute(options: argparse.Namespace) -> None:
     if options.keys:
         from scenarios.schema import Scenario
 
-        for key, default, meaning in Scenario.describe_keys():
-            print(f"{key}{' = ' * bool(default)}{default}\n    {meaning}")
+        print_keys(Scenario)
     elif options.name is not None:
-        print(builtin_scenario_text(options.name), end="")
+        print(SCENARIOS.text(options.name), end="")
     else:
-        for name, description in builtin_scenarios().items():
-            print(f"{name:<14}{description}")
+        print_catalog(SCENARIOS)

@@ -29,25 +29,29 @@ def render_report(
     truth: Truth | None,
     score: Score | None,
 ) -> str:
-    environment = Environment(loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined)
-    environment.filters["show"] = show
     peaks = processed.peaks
     tallest = np.argsort(-peaks.height)[:_TALLEST_LISTED]
     details = {key: summary[key] for key in ("input", "digitizer", "versions") if key in summary}
-    return environment.get_template("report.html.j2").render(
+    return render_page(
+        "report.html.j2",
         title=title,
         summary=summary,
         score=score and score.figures,
         figures=headline_figures(summary, score),
         tallest=[{"row": row, **{name: column[row] for name, column in peaks.columns().items()}} for row in tallest],
-        sections=_sections({**summary["settings"], **details}),
+        sections=settings_sections({**summary["settings"], **details}),
         data=plot_data(transient, processed, truth, score),
-        plotly=get_plotlyjs(),
         script=(_FOLDER / "report.js").read_text(encoding="utf-8"),
     )
 
 
-def _sections(settings: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
+def render_page(template: str, **values: Any) -> str:
+    environment = Environment(loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined)
+    environment.filters["show"] = show
+    return environment.get_template(template).render(plotly=get_plotlyjs(), **values)
+
+
+def settings_sections(settings: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
     loose = {key: value for key, value in settings.items() if not isinstance(value, Mapping)}
     groups = {"general": loose, **{key: value for key, value in settings.items() if key not in loose}}
     return {name: rows for name, group in groups.items() if (rows := list(_flatten(group)))}

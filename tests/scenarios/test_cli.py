@@ -71,7 +71,8 @@ def test_run_and_simulate_make_the_same_records(capsys):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "expected"), [([], "orbitrap-tmt"), (["mrfa"], 'peptide = "MRFA"'), (["--keys"], "icr.field_t = 9.4")]
+    ("arguments", "expected"),
+    [([], "orbitrap-tmt"), (["mrfa"], 'peptide = "MRFA"'), (["--keys"], "magnet.field_t = 9.4")],
 )
 def test_scenarios(arguments, expected, capsys):
     assert main(["scenarios", *arguments]) == 0

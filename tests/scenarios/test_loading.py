@@ -2,7 +2,7 @@ import pytest
 
 from ftms import InputError
 from scenarios import Scenario, builtin_scenario_text, builtin_scenarios, load_scenario
-from scenarios.loading import parse_override
+from scenarios.documents import parse_override
 
 
 @pytest.mark.parametrize("name", ["petroleum", "mrfa", "substance-p", "insulin", "ultramark", "orbitrap-tmt"])
@@ -18,14 +18,14 @@ def test_a_printed_scenario_loads_as_the_built_in(name, encoding, tmp_path):
     [
         ("acquisition.duraton_s=1", "unknown key 'acquisition.duraton_s'. Did you mean 'duration_s'"),
         ("aquisition.duration_s=1", "Did you mean 'acquisition'"),
-        ("icr.field=7", "Did you mean 'field_t'"),
-        ("icr.duration_s=1", "Did you mean 'acquisition.duration_s'"),
+        ("magnet.field=7", "Did you mean 'field_t'"),
+        ("magnet.duration_s=1", "Did you mean .*'acquisition.duration_s'"),
         ("sample.compounds[1].peptid=A", "Did you mean 'peptide'"),
         ("acquisition.duration_s=-1", "acquisition.duration_s should be greater than 0, but is -1"),
         ("acquisition.duration_s=nan", "finite"),
         ("acquisition.duration_s=true", "duration_s: this takes a number"),
-        ("icr=5", r"icr should be a \[section\]"),
-        ("icr.field_t.x=5", "Cannot set"),
+        ("magnet=5", r"magnet should be a \[section\]"),
+        ("magnet.field_t.x=5", "Cannot set"),
         ("sample.compounds[2].name=x", "no entry 2"),
         ("processing.window=blackman", "Did you mean 'blackman-harris'"),
         ("version=2", "Upgrade"),
@@ -39,7 +39,7 @@ def test_mistakes_are_named(override, cause):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("[icr]\nfield_t = 9,4\n", "line 2.*decimals with a point"), ("seed = 1", "sample is missing"), ("", "empty")],
+    [("[magnet]\nfield_t = 9,4\n", "line 2.*decimals with a point"), ("seed = 1", "sample is missing"), ("", "empty")],
 )
 def test_bad_files_are_named(text, cause, tmp_path):
     (tmp_path / "a.toml").write_text(text, encoding="utf-8")

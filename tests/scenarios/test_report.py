@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from scenarios import load_scenario, process_file, run_scenario
+from scenarios import load_scenario, process_file, report_designs, run_scenario
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 VIEW = "(() => { const plot = document.getElementById('spectrum'); return [plot.layout.xaxis.range, plot.data]; })()"
@@ -76,3 +76,11 @@ def test_a_file_without_peaks_or_masses(open_report, tmp_path):
     np.save(tmp_path / "silence.npy", np.zeros(100))
     process_file(tmp_path / "silence.npy", tmp_path, sample_rate_hz=1e6)
     assert "No peak" in open_report(tmp_path).inner_text("body")
+
+
+def test_cells_side_by_side(open_report, tmp_path):
+    report_designs(["cube", "orbitrap"], tmp_path, {"description": HOSTILE})
+    page = open_report(tmp_path)
+    assert page.locator("th").all_inner_texts() == ["", "cube", "orbitrap"]
+    assert page.locator(".js-plotly-plot").count() == page.locator(".plot").count() == 20
+    assert HOSTILE in page.inner_text("body")

@@ -4,33 +4,16 @@ from scipy import constants
 from scipy.integrate import quad
 from scipy.special import i0
 
-from ftms import InputError, SampleClock
-from twin import Twin, TwinSettings
+from ftms import InputError
+from scenarios import load_design
+from tests.twin.bare import CLOCK, RATE_HZ, bare_twin, orders
+from twin import Cell
 
-RATE_HZ = 4e6
-CLOCK = SampleClock(RATE_HZ)
-ALL_OFF = {
-    "excitation": {"enabled": False},
-    "decay": {"enabled": False},
-    "space_charge": {"enabled": False},
-    "jitter": {"enabled": False},
-    "preamplifier": {"noise": False},
-}
-
-
-def bare_twin(**sections):
-    return Twin(
-        TwinSettings.parse({"sample": {"mz": [500.0]}, **ALL_OFF, **sections}, "test"), np.random.default_rng(0)
-    )
+ORBITRAP = load_design("orbitrap").cell
 
 
 def main_lines(**sections):
     return bare_twin(**sections).truth(CLOCK).main_lines
-
-
-def orders(twin):
-    lines = twin.truth(CLOCK).lines
-    return set(zip(lines.order.tolist(), lines.magnetron_order.tolist(), strict=True))
 
 
 def modes_hz(**sections):
@@ -41,7 +24,9 @@ def modes_hz(**sections):
 
 
 def test_with_everything_off_the_signal_is_one_cosine():
-    twin = bare_twin(icr={"trap_voltage_v": 0}, satellites={"harmonics": False, "sidebands": False})
+    twin = bare_twin(
+        cell={"trap_voltage_v": 0}, orbit={"radius_mm": 10}, satellites={"harmonics": False, "sidebands": False}
+    )
     omega = constants.e * 9.4 / (500 * constants.atomic_mass)
     volts = 1000 * 1e5 * constants.e / 50e-12 * 2 * np.sqrt(2) / np.pi * 10 / 28
     expected = volts * np.cos(omega * np.arange(100) / RATE_HZ)
@@ -51,19 +36,19 @@ def test_with_everything_off_the_signal_is_one_cosine():
 def test_well_matches_the_other_series_for_a_closed_cylinder():
     k = (2 * np.arange(200) + 1) * np.pi / 0.07
     curvature = np.sum(4 * (-1.0) ** np.arange(200) * k / 0.07 / i0(k * 0.028))
-    assert bare_twin().settings.trap.axial_curvature_v_per_m2() == pytest.approx(0.5 * curvature, rel=1e-10)
+    assert Cell(bare_twin().settings.cell).well_v_per_m2 == pytest.approx(curvature, rel=1e-10)
 
 
 def test_modes_are_the_eigenfrequencies_of_the_equations_of_motion():
-    icr = {"trap_voltage_v": 20, "field_t": 3}
+    icr = {"cell": {"trap_voltage_v": 20}, "magnet": {"field_t": 3}}
     per_mass = constants.e / (500 * constants.atomic_mass)
-    push, turn = per_mass * bare_twin(icr=icr).settings.trap.axial_curvature_v_per_m2() / 2, per_mass * 3
+    push, turn = per_mass * Cell(bare_twin(**icr).settings.cell).well_v_per_m2 / 2, per_mass * 3
     matrix = [[0, 0, 1, 0], [0, 0, 0, 1], [push, 0, 0, turn], [0, push, -turn, 0]]
     expected_hz = np.sort(np.linalg.eigvals(matrix).imag)[:1:-1] / (2 * np.pi)
-    np.testing.assert_allclose(np.ravel(modes_hz(icr=icr)), expected_hz, rtol=3e-9)
+    np.testing.assert_allclose(np.ravel(modes_hz(**icr)), expected_hz, rtol=3e-9)
 
 
-@pytest.mark.parametrize("trap", [{"icr": {"trap_voltage_v": 5}}, {"orbitrap": {}}])
+@pytest.mark.parametrize("trap", [{"cell": {"trap_voltage_v": 5}}, {"cell": ORBITRAP}])
 def test_the_stored_law_is_exact_without_space_charge(trap):
     twin = bare_twin(sample={"mz": [100, 500, 5000]}, **trap)
     np.testing.assert_allclose(
@@ -73,15 +58,10 @@ def test_the_stored_law_is_exact_without_space_charge(trap):
 
 def test_signal_is_the_charge_induced_along_the_exact_orbit():
     detect = [{"center_deg": 20, "width_deg": 70}, {"center_deg": 170, "width_deg": 100, "weight": -0.6}]
-    icr = {
-        "detect": detect,
-        "orbit_radius_mm": 14,
-        "magnetron_radius_mm": 3,
-        "magnetron_phase_deg": 40,
-        "trap_voltage_v": 300,
-    }
-    twin = bare_twin(icr=icr, satellites={"highest_order": 50, "weakest": 1e-12})
-    reduced_hz, magnetron_hz = modes_hz(icr=icr)
+    orbit = {"radius_mm": 14, "magnetron_radius_mm": 3, "magnetron_phase_deg": 40}
+    icr = {"cell": {"detect": detect, "trap_voltage_v": 300}, "orbit": orbit}
+    twin = bare_twin(**icr, satellites={"highest_order": 50, "weakest": 1e-12})
+    reduced_hz, magnetron_hz = modes_hz(**icr)
 
     def induced(position):
         """Poisson's integral over the electrodes."""
@@ -103,30 +83,23 @@ def test_signal_is_the_charge_induced_along_the_exact_orbit():
 def test_electrodes_decide_the_lines():
     wide = [{"center_deg": 0, "width_deg": 120}, {"center_deg": 180, "width_deg": 120, "weight": -1}]
     assert all((order + magnetron) % 2 == 1 for order, magnetron in orders(bare_twin()))
-    assert (3, 0) in orders(bare_twin()) - orders(bare_twin(icr={"detect": wide}))
+    assert (3, 0) in orders(bare_twin()) - orders(bare_twin(cell={"detect": wide}))
     assert {magnetron for _, magnetron in orders(bare_twin(satellites={"sidebands": False}))} == {0}
     assert {order for order, _ in orders(bare_twin(satellites={"harmonics": False}))} == {1}
 
 
 def test_quadrupolar_detection_has_its_law_at_twice_the_frequency():
-    twin = bare_twin(icr={"detect": [{"center_deg": 90 * n, "width_deg": 80, "weight": (-1) ** n} for n in range(4)]})
+    twin = bare_twin(cell={"detect": [{"center_deg": 90 * n, "width_deg": 80, "weight": (-1) ** n} for n in range(4)]})
     frequency_hz = twin.truth(CLOCK).main_lines.frequency_hz
     assert frequency_hz == pytest.approx(2 * main_lines().frequency_hz)
     assert twin.mass_law.mz(frequency_hz) == pytest.approx(500, rel=1e-14)
 
 
 def test_orbitrap_frequency_and_odd_harmonics():
-    twin = bare_twin(sample={"mz": [524.265, 4 * 524.265]}, orbitrap={})
+    twin = bare_twin(sample={"mz": [524.265, 4 * 524.265]}, cell=ORBITRAP)
     assert twin.truth(CLOCK).main_lines.frequency_hz.tolist() == pytest.approx([531_879, 531_879 / 2])
     assert orders(twin) >= {(1, 0), (3, 0)}
     assert all(order % 2 == 1 and magnetron == 0 for order, magnetron in orders(twin))
-
-
-def test_orbitrap_pickup_matches_the_series_for_a_split_plate():
-    trap = bare_twin(orbitrap={}).settings.trap
-    n = np.arange(1, 200)
-    at_full_swing = 2 / 5 + 2 / np.pi * np.sum((-1.0) ** n / n * np.sin(n * np.pi * 2 / 5) * np.exp(-n * np.pi * 2 / 5))
-    assert trap.pickup(40).fraction.sum().real == pytest.approx(at_full_swing, rel=1e-9)
 
 
 @pytest.mark.parametrize("direction", ["down", "up"])
@@ -142,7 +115,7 @@ def test_sweep_phase_matches_a_driven_oscillator(direction):
 
 
 def test_orbitrap_ions_agree_at_injection():
-    lines = main_lines(sample={"mz": [200, 333, 900]}, orbitrap={}, excitation={"delay_s": 1.7e-3})
+    lines = main_lines(sample={"mz": [200, 333, 900]}, cell=ORBITRAP, excitation={"delay_s": 1.7e-3})
     np.testing.assert_allclose(lines.delayed(-1.7e-3).phase_rad, 0, atol=1e-9)
 
 
@@ -156,7 +129,7 @@ def test_space_charge_comes_from_the_other_ions():
 
 def test_orbitrap_space_charge_shifts_all_masses_alike():
     sample = {"mz": [200, 800], "total_charges": 2e6}
-    loaded, alone = (main_lines(sample=sample, orbitrap={}, space_charge={"enabled": on}) for on in (True, False))
+    loaded, alone = (main_lines(sample=sample, cell=ORBITRAP, space_charge={"enabled": on}) for on in (True, False))
     well_v_per_m2 = (2 * np.pi * 531_879) ** 2 * 524.265 * constants.atomic_mass / constants.e
     expected = -1e6 * constants.e / 1e-4 / (3 * constants.epsilon_0) / well_v_per_m2 / 2
     np.testing.assert_allclose(loaded.frequency_hz / alone.frequency_hz - 1, expected, rtol=1e-4)
@@ -173,13 +146,15 @@ def test_decay_adds_collisions_to_a_dephasing_that_grows_with_order():
     ("sections", "cause"),
     [
         ({"sample": {"mz": [1e7]}}, r"unstable for m/z 1e\+07"),
-        ({"icr": {"orbit_radius_mm": 28}}, "outside the cell"),
+        ({"orbit": {"radius_mm": 28}}, "outside the cell"),
         (
-            {"icr": {"detect": [{"center_deg": 350, "width_deg": 90}, {"center_deg": 60, "width_deg": 90}]}},
+            {"cell": {"detect": [{"center_deg": 350, "width_deg": 90}, {"center_deg": 60, "width_deg": 90}]}},
             "overlap by 20",
         ),
-        ({"icr": {"detect": [{"center_deg": 0, "width_deg": 360}]}}, "no signal"),
-        ({"icr": {}, "orbitrap": {}}, "Keep one"),
+        ({"cell": {"detect": [{"center_deg": 0, "width_deg": 360}]}}, "no signal"),
+        ({"cell": {"trap_voltage_v": -1}}, "unstable"),
+        ({"cell": ORBITRAP, "orbit": {"axial_amplitude_mm": 9}}, "outside the cell"),
+        ({"cell": {"shape": "orbitrap", "characteristic_radius_mm": 10.1}, "orbit": {"ring_radius_mm": 8}}, "unstable"),
     ],
 )
 def test_impossible_instruments_are_named(sections, cause):

@@ -1,1 +1,1 @@
-"""Traps: how they hold ions, and what their electrodes pick up."""
+"""Cell designs: their electrodes and their shapes."""

@@ -1,0 +1,1 @@
+"""The electric fields of a cell: trapping, excitation, and pickup by reciprocity."""

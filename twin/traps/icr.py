@@ -1,0 +1,140 @@
+"""Ions in an ICR cell. They turn anticlockwise, whatever their sign."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from ftms.arrays import Complexes, Floats
+from ftms.constants import COULOMB_PER_KG_AT_MZ_1, VACUUM_PERMITTIVITY_F_PER_M
+from ftms.errors import InputError
+from ftms.mass_laws import LedfordLaw
+from twin.fields.cell import Cell
+from twin.traps.guiding_center import PATH_POINTS, Path, follow_center
+from twin.traps.settings import Magnet, OrbitSettings
+from twin.traps.trap import Frequencies, LostOrbitError, Orbit, Terms
+
+_USUAL_RADIUS = 0.4
+_USUAL_MAGNETRON_RADIUS = 0.02
+_TURN_POINTS = 192
+_SWING_POINTS = 8
+_AXIAL_ORDERS = (0, 2, -2, 4, -4)
+
+
+class _Force(IntEnum):
+    CYCLOTRON_DRIFT = 0
+    MAGNETRON_DRIFT = 1
+    WELL = 2
+    FIELD_CHANGE = 3
+    MIRROR = 4
+    """The orbit's magnetic moment feels an uneven field as one more well, whose drift is this times `fc`."""
+
+
+class IcrTrap:
+    def __init__(self, cell: Cell, magnet: Magnet, settings: OrbitSettings, highest_order: int) -> None:
+        self.cell, self.magnet, self.settings = cell, magnet, settings
+        clear_mm = cell.design.clear_radius_mm
+        magnetron_mm = settings.magnetron_radius_mm
+        magnetron_mm = _USUAL_MAGNETRON_RADIUS * clear_mm if magnetron_mm is None else magnetron_mm
+        self.usual_size_m = 1e-3 * (settings.radius_mm or _USUAL_RADIUS * clear_mm)
+        self.axial_m = 1e-3 * (settings.axial_amplitude_mm or 0)
+        self._start_m = complex(1e-3 * magnetron_mm * np.exp(1j * math.radians(settings.magnetron_phase_deg)))
+        magnetron_orders = np.arange(1 - PATH_POINTS // 2, PATH_POINTS // 2)
+        axial_orders = _AXIAL_ORDERS if settings.axial_coherent else (0,)
+        grids = np.meshgrid(np.arange(1, highest_order + 1), magnetron_orders, axial_orders, indexing="ij")
+        self.terms = Terms(*(grid.ravel() for grid in grids))
+        if cell.well_v_per_m2 < 0:
+            raise InputError("The trap is unstable: its voltage pushes ions out along the axis. Make it positive.")
+
+    def path(self, size_m: float, axial_m: float) -> Path:
+        """The path of the orbit's centre, if all of the orbit stays clear of the electrodes."""
+        if 1e3 * size_m >= self.cell.design.clear_radius_mm or axial_m > self.cell.solution.grid_half_length_m:
+            # The fields are not known out there, so the path cannot be followed first.
+            self._require_inside(np.array([self._start_m]), size_m, axial_m)
+        path = follow_center(self.cell, size_m, axial_m, self._start_m)
+        self._require_inside(path.positions_m, size_m, axial_m)
+        if path.well_v_per_m2 < 0 or (axial_m and path.well_v_per_m2 == 0):
+            raise LostOrbitError(
+                f"The trap is unstable at an orbit radius of {1e3 * size_m:.3g} mm: nothing pulls ions back along the "
+                "axis. Raise cell.trap_voltage_v, lower the offset voltages or shorten the cell."
+            )
+        return path
+
+    def frequencies(self, mz: Floats, forces: Floats, density_c_per_m3: Floats | float, scan: int = 0) -> Frequencies:
+        """`f± = fc/2 ± √(fc²/4 − fc·fd)`, where `fd` is the drift that the outward electric field alone would give."""
+        field_t = self.magnet.field_in_scan_t(scan) * (1 + forces[..., _Force.FIELD_CHANGE])
+        cyclotron_hz = LedfordLaw.for_field(1.0).a * field_t / mz
+        drift_hz, magnetron_drift_hz = (
+            (forces[..., force] + _crowding_hz_t(density_c_per_m3)) / field_t
+            for force in (_Force.CYCLOTRON_DRIFT, _Force.MAGNETRON_DRIFT)
+        )
+        mirror_hz = forces[..., _Force.MIRROR] * cyclotron_hz
+        magnetron_drift_hz = magnetron_drift_hz + mirror_hz
+        well_v_per_m2 = np.maximum(forces[..., _Force.WELL] + 4 * math.pi * field_t * mirror_hz, 0)
+        escapes = cyclotron_hz <= 4 * np.maximum(drift_hz, magnetron_drift_hz)
+        if escapes.any():
+            raise InputError(
+                f"The trap is unstable for m/z {np.broadcast_to(mz, escapes.shape)[escapes].min():g}: the electric "
+                "field outweighs the magnetic one. Lower cell.trap_voltage_v or the load, or raise magnet.field_t."
+            )
+        return Frequencies(
+            cyclotron_hz / 2 * (1 + np.sqrt(1 - 4 * drift_hz / cyclotron_hz)),
+            # The product of the roots gives the small one without the loss of digits in their difference.
+            2 * magnetron_drift_hz / (1 + np.sqrt(1 - 4 * magnetron_drift_hz / cyclotron_hz)),
+            np.sqrt(COULOMB_PER_KG_AT_MZ_1 * well_v_per_m2 / mz) / math.tau,
+        )
+
+    def mass_law(self, forces: Floats, density_c_per_m3: float, order: int) -> LedfordLaw:
+        field_t = self.magnet.field_t * (1 + float(forces[_Force.FIELD_CHANGE]))
+        drift_hz = float(forces[_Force.CYCLOTRON_DRIFT] + _crowding_hz_t(density_c_per_m3)) / field_t
+        return LedfordLaw.for_field(order * field_t, order * drift_hz)
+
+    def orbit(self, size_m: float) -> Orbit:
+        """Means and spreads over a normal cloud, from three points along each of its two dimensions."""
+        fractions, forces = self._one_orbit(size_m, self.axial_m)
+        mean_fractions, mean_forces, spreads = fractions.copy(), forces.copy(), np.zeros((4, len(forces)))
+        deviations_m = math.sqrt(3) * 1e-3 * np.diag([self.settings.radius_spread_mm, self.settings.axial_spread_mm])
+        for axis, (radial_m, axial_m) in enumerate(deviations_m):
+            if radial_m or axial_m:
+                low, high = (self._one_orbit(size_m + s * radial_m, abs(self.axial_m + s * axial_m)) for s in (-1, 1))
+                bend = low[1] + high[1] - 2 * forces
+                mean_fractions += (low[0] + high[0] - 2 * fractions) / 6
+                mean_forces += bend / 6
+                spreads[2 * axis : 2 * axis + 2] = (high[1] - low[1]) / math.sqrt(12), bend / math.sqrt(18)
+        return Orbit(mean_fractions, mean_forces, spreads)
+
+    def _one_orbit(self, size_m: float, axial_m: float) -> tuple[Complexes, Floats]:
+        """A negative size is an orbit on the opposite phase."""
+        path = self.path(max(abs(size_m), 1e-6 * self.cell.radius_m), axial_m)
+        turn_rad = math.tau / _TURN_POINTS * np.arange(_TURN_POINTS)[:, np.newaxis] + path.cyclotron_lead_rad
+        # Half an axial period, as the pickup is even in z.
+        swing = np.cos(math.pi / _SWING_POINTS * np.arange(_SWING_POINTS if axial_m else 1))
+        position_m = (path.positions_m + size_m * np.exp(1j * turn_rad))[..., np.newaxis]
+        induced = self.cell.pickup_at(*np.broadcast_arrays(position_m, axial_m * swing))
+        spectrum = np.fft.fftn(induced, axes=(1, 2, 3), norm="forward")
+        order, magnetron_order, axial_order = self.terms
+        fractions = 2 * spectrum[:, order, magnetron_order, axial_order // 2 % len(swing)]
+        # The mean field inside the cyclotron orbit, which may be off the magnet's axis.
+        squares_m2 = axial_m**2 - size_m**2 - np.mean(np.abs(path.positions_m) ** 2)
+        magnetic = self.magnet.inhomogeneity_per_m2 / 2 * np.array([squares_m2, size_m**2])
+        forces = np.array([path.cyclotron_drift_hz_t, path.magnetron_drift_hz_t, path.well_v_per_m2, *magnetic])
+        return fractions * ((axial_order == 0) | (axial_m > 0)), forces
+
+    def _require_inside(self, centers_m: Complexes, size_m: float, axial_m: float) -> None:
+        if axial_m > self.cell.solution.grid_half_length_m:
+            raise LostOrbitError(
+                f"An axial amplitude of {1e3 * axial_m:.3g} mm is outside the cell's well, which is followed to "
+                f"{1e3 * self.cell.solution.grid_half_length_m:.3g} mm. Lower orbit.axial_amplitude_mm or its spread."
+            )
+        ring_m = centers_m[:, np.newaxis] + size_m * np.exp(1j * np.linspace(0, math.tau, 1024, endpoint=False))
+        if not all(self.cell.solution.walls.contain(ring_m, z_m).all() for z_m in {0.0, axial_m}):
+            raise LostOrbitError(
+                f"An orbit of radius {1e3 * size_m:.4g} mm reaches {1e3 * np.abs(ring_m).max():.4g} mm from the axis, "
+                f"which is outside the cell: it has an electrode at {self.cell.design.clear_radius_mm:g} mm. "
+                "Lower the orbit's radius or its magnetron radius."
+            )
+
+
+def _crowding_hz_t(density_c_per_m3: Floats | float) -> Floats | float:
+    """A long cloud of other ions pushes outward with `ρ·r/2ε₀`."""
+    return density_c_per_m3 / (4 * math.pi * VACUUM_PERMITTIVITY_F_PER_M)
