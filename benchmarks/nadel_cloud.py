@@ -19,7 +19,7 @@ def centers_m(shape: str, reach_m: float) -> np.ndarray:
     share = (np.arange(COUNT) + 0.5) / COUNT
     if shape == "disc":
         return reach_m * np.sqrt(share) * np.exp(2.399963j * np.arange(COUNT))
-    return 1j * reach_m * (2 * share - 1 if shape == "line" else share)
+    return 1j * reach_m * (2 * share - 1)
 
 
 def report(volts: float, shape: str, radius_m: float, reach_m: float) -> None:
@@ -34,14 +34,13 @@ def report(volts: float, shape: str, radius_m: float, reach_m: float) -> None:
     found = ", ".join(
         f"{hz - CYCLOTRON_HZ:+.1f} Hz ({size:.4f})" for hz, size in zip(near.frequency_hz, near.height, strict=True)
     )
-    print(
-        f"{volts:g} V, {shape} to {1e3 * reach_m:g} mm, orbit {1e3 * radius_m:g} mm, f- {figures['magnetron_hz']:.1f} Hz, "
-        f"{np.mean(pusher.particles.charges == 0):.0%} lost. From fc, with induced charge: {found}"
-    )
+    lost = np.mean(pusher.particles.charges == 0)
+    print(f"{volts:g} V, {shape} to {1e3 * reach_m:g} mm, orbit {1e3 * radius_m:g} mm: {lost:.0%} lost")
+    print(f"    f- is {figures['magnetron_hz']:.1f} Hz. From fc, with induced charge: {found}")
 
 
 if __name__ == "__main__":
-    for shape in ("disc", "line", "half line"):
+    for shape in ("disc", "line"):
         for radius_m, reach_m in ((0.01, 0.005), (0.003, 0.018)):
             for volts in (10, 20):
                 report(volts, shape, radius_m, reach_m)

@@ -1,7 +1,7 @@
 """Validated, immutable settings, and plain messages for the mistakes people make in them."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, get_args
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
@@ -17,10 +17,11 @@ class Settings(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_true_as_one(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+    def _read_as_meant(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and annotation is not bool:
             raise ValueError("this takes a number, text or section, not true or false.")
-        return value
+        return value.strip().lower() if isinstance(value, str) and get_origin(annotation) is Literal else value
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], source: str) -> Self:

@@ -20,8 +20,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def summing_kernel(function: _Function) -> _Function:
-    """A kernel whose sums may be added in any order, so that they vectorize."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})(function))
+    """A kernel whose sums may be added in any order and fused with products, so that they vectorize."""
+    return cast(
+        _Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)
+    )
 
 
 def thread_count() -> int:

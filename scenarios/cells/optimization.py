@@ -54,7 +54,7 @@ def optimize_design(design: DesignFile, goal: str, progress: Progress = ignore_p
     low, high = np.array(list(free.values())).T
     first = make_trap(design.cell, design.magnet, design.orbit, HIGHEST_ORDER)
     orbit = (
-        design.orbit.model_copy(update={"radius_mm": 1e3 * first.usual_size_m})
+        design.orbit.model_copy(update={"radius_mm": round(1e3 * first.usual_size_m, 9)})
         if isinstance(first, IcrTrap)
         else design.orbit
     )

@@ -114,6 +114,7 @@ def test_the_optimizer_finds_that_120_degrees_cancel_the_third_harmonic(free, tm
     found = load_design(tmp_path / "out" / "design.toml")
     assert [electrode.width_deg for electrode in found.cell.detect] == pytest.approx([120, 120], abs=0.01)
     assert summary["harmonics"][2] < 1e-3 * summary["designs"][1]["harmonics"][2]
+    assert found.orbit.radius_mm == pytest.approx(11.2)
     assert "# mine" in (tmp_path / "out" / "design.toml").read_text(encoding="utf-8")
     with pytest.raises(InputError, match="is an input"):
         report_designs([tmp_path / "out" / "design.toml"], tmp_path / "out", goal="min-harmonic-3")

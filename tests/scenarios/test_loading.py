@@ -57,3 +57,7 @@ def test_every_key_is_described():
     for section, keys in load_scenario("petroleum").model_dump(exclude_none=True).items():
         for key in [f"{section}.{key}" for key in keys] if isinstance(keys, dict) else [section]:
             assert any(name == key or name.startswith(f"{key}.") for name in described), key
+
+
+def test_keywords_may_have_capitals():
+    assert load_scenario("mrfa", {"sample.polarity": "Negative"}).sample.polarity == "negative"

@@ -1,6 +1,5 @@
 """Whether an ion has met an electrode."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,8 @@ class Walls(NamedTuple):
         """Positions are `x + iy`."""
         position_m, z_m = np.broadcast_arrays(position_m, z_m)
         inside = np.empty(position_m.size, np.bool_)
-        _contain(self, position_m.astype(np.complex128).ravel(), z_m.astype(np.float64).ravel(), inside)
+        x_m, y_m, heights_m = (part.astype(np.float64).ravel() for part in (position_m.real, position_m.imag, z_m))
+        mark_inside(self, x_m, y_m, heights_m, inside)
         return inside.reshape(position_m.shape)
 
 
@@ -52,21 +52,14 @@ def walls_of(geometry: Geometry) -> Walls:
 
 
 @kernel
-def is_inside(walls: Walls, x_m: float, y_m: float, z_m: float) -> bool:
-    place = abs(z_m) * walls.steps_per_m
-    if not place < _STEPS:
-        return False
-    step = int(place)
-    if not walls.inner_m[step] < math.sqrt(x_m * x_m + y_m * y_m) < walls.outer_m[step]:
-        return False
-    for blade in range(len(walls.blade_directions)):
-        along = complex(x_m, y_m) * walls.blade_directions[blade].conjugate()
-        if along.real >= walls.blade_edges_m[blade, step] and abs(along.imag) <= walls.blade_half_thickness_m[blade]:
-            return False
-    return True
-
-
-@kernel
-def _contain(walls: Walls, position_m: Complexes, z_m: Floats, inside: Flags) -> None:
-    for point in range(len(inside)):
-        inside[point] = is_inside(walls, position_m[point].real, position_m[point].imag, z_m[point])
+def mark_inside(walls: Walls, x_m: Floats, y_m: Floats, z_m: Floats, inside: Flags) -> None:
+    steps_per_m, outer_m, inner_m, edges_m, directions, half_thickness_m = walls
+    for n in range(len(inside)):
+        place = abs(z_m[n]) * steps_per_m
+        step = np.uint32(place if place < _STEPS else 0.0)
+        square_m2 = x_m[n] * x_m[n] + y_m[n] * y_m[n]
+        clear = (place < _STEPS) & (inner_m[step] * abs(inner_m[step]) < square_m2) & (square_m2 < outer_m[step] ** 2)
+        for blade in range(len(directions)):
+            along = complex(x_m[n], y_m[n]) * directions[blade].conjugate()
+            clear &= (along.real < edges_m[blade, step]) | (abs(along.imag) > half_thickness_m[blade])
+        inside[n] = clear

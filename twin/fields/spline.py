@@ -6,9 +6,10 @@ import numpy as np
 from scipy.ndimage import spline_filter
 
 from ftms.arrays import Complexes, Floats
-from ftms.numerics.compiled import kernel, summing_kernel
+from ftms.numerics.compiled import summing_kernel
+from ftms.numerics.lanes import Lanes, add_scaled, load
 
-_Weights = tuple[float, float, float, float]
+_ZEROS = 0.0, 0.0, 0.0, 0.0
 
 
 class Spline(NamedTuple):
@@ -19,7 +20,7 @@ class Spline(NamedTuple):
     def at(self, position_m: Complexes, z_m: Floats) -> tuple[Floats, Complexes, Floats]:
         """The value, and its gradient as `∂x + i·∂y` and `∂z`. The arguments have one shape."""
         out = np.empty((4, position_m.size))
-        _evaluate_all(self, np.ravel(position_m), np.ravel(z_m), out)
+        evaluate(self, position_m.real.flatten(), position_m.imag.flatten(), z_m.flatten(), out)
         value, x, y, z = out.reshape(4, *position_m.shape)
         return value, x + 1j * y, z
 
@@ -28,9 +29,11 @@ def fit_spline(values: Floats, step_m: float, z_step_m: float) -> Spline:
     return Spline(np.ascontiguousarray(spline_filter(values, mode="mirror")), 1 / step_m, 1 / z_step_m)
 
 
-@kernel
-def _basis(steps: float, count: int) -> tuple[int, _Weights, _Weights]:
-    place = min(max(steps + (count - 1) / 2, 1.0), count - 2.000001)
+@summing_kernel
+def _basis(steps: float, count: int) -> tuple[int, Lanes, Lanes]:
+    place = steps + (count - 1) / 2
+    # Written so that even NaN lands inside the table.
+    place = min(place, count - 2.000001) if place > 1 else 1.0
     index = int(place)
     t = place - index
     u = 1 - t
@@ -39,34 +42,29 @@ def _basis(steps: float, count: int) -> tuple[int, _Weights, _Weights]:
 
 
 @summing_kernel
-def evaluate(spline: Spline, x_m: float, y_m: float, z_m: float) -> _Weights:
-    """The value, and its derivatives along x, y and z."""
-    table = spline.coefficients
-    i, wx, dx = _basis(x_m * spline.steps_per_m, table.shape[0])
-    j, wy, dy = _basis(y_m * spline.steps_per_m, table.shape[1])
-    k, wz, dz = _basis(z_m * spline.z_steps_per_m, table.shape[2])
-    value = along_x = along_y = along_z = 0.0
-    for a in range(4):
-        sheet = sheet_y = sheet_z = 0.0
-        for b in range(4):
-            line = line_z = 0.0
-            for c in range(4):
-                # Unsigned indices spare the test for negative ones.
-                coefficient = table[np.uint64(i + a), np.uint64(j + b), np.uint64(k + c)]
-                line += wz[c] * coefficient
-                line_z += dz[c] * coefficient
-            sheet += wy[b] * line
-            sheet_y += dy[b] * line
-            sheet_z += wy[b] * line_z
-        value += wx[a] * sheet
-        along_x += dx[a] * sheet
-        along_y += wx[a] * sheet_y
-        along_z += wx[a] * sheet_z
-    return value, along_x * spline.steps_per_m, along_y * spline.steps_per_m, along_z * spline.z_steps_per_m
+def evaluate(spline: Spline, x_m: Floats, y_m: Floats, z_m: Floats, out: Floats) -> None:
+    """Fill the rows of `out` with the value, and its derivatives along x, y and z."""
+    count_x, count_y, count_z = spline.coefficients.shape
+    table, across, along = spline.coefficients, spline.steps_per_m, spline.z_steps_per_m
+    for n in range(len(x_m)):
+        i, wx, dx = _basis(x_m[n] * across, count_x)
+        j, wy, dy = _basis(y_m[n] * across, count_y)
+        k, wz, dz = _basis(z_m[n] * along, count_z)
+        value = along_x = along_y = _ZEROS
+        for a in range(4):
+            sheet = sheet_y = _ZEROS
+            for b in range(4):
+                line = load(table, ((i + a) * count_y + j + b) * count_z + k)
+                sheet, sheet_y = add_scaled(sheet, wy[b], line), add_scaled(sheet_y, dy[b], line)
+            value, along_x, along_y = (
+                add_scaled(value, wx[a], sheet),
+                add_scaled(along_x, dx[a], sheet),
+                add_scaled(along_y, wx[a], sheet_y),
+            )
+        out[0, n], out[3, n] = _dot(value, wz), _dot(value, dz) * along
+        out[1, n], out[2, n] = _dot(along_x, wz) * across, _dot(along_y, wz) * across
 
 
-@kernel
-def _evaluate_all(spline: Spline, position_m: Complexes, z_m: Floats, out: Floats) -> None:
-    for point in range(len(z_m)):
-        value, x, y, z = evaluate(spline, position_m[point].real, position_m[point].imag, z_m[point])
-        out[0, point], out[1, point], out[2, point], out[3, point] = value, x, y, z
+@summing_kernel
+def _dot(left: Lanes, right: Lanes) -> float:
+    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2] + left[3] * right[3]

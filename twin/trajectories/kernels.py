@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftms.arrays import Floats, Integers
-from ftms.numerics.compiled import kernel
-from twin.cells.walls import Walls, is_inside
+from ftms.arrays import Flags, Floats, Integers
+from ftms.numerics.compiled import kernel, summing_kernel
+from twin.cells.walls import Walls, mark_inside
 from twin.fields.spline import Spline, evaluate
 
 # The rows of a state, and of its constants. The twelve entries of the exact motion follow the named constants.
@@ -46,10 +46,11 @@ def advance(
 ) -> None:
     """Fill `induced`, by channel and sample, and leave `state` at the time of the next sample."""
     step_count = induced.shape[1] * steps_per_sample
-    field = np.zeros((3, state.shape[1]))
+    x, y, z, charges = state[X], state[Y], state[Z], state[CHARGES]
+    field, sampled, inside = np.zeros((3, len(x))), np.zeros((4, len(x))), np.ones(len(x), np.bool_)
     centroids = np.zeros((7, cloud.max() + 1))
     for step in range(step_count + 1):
-        _electric_field(state, forces, drive_volts[step] if step < len(drive_volts) else 0.0, field)
+        _electric_field(state, forces, drive_volts[step] if step < len(drive_volts) else 0.0, sampled, field)
         if forces.coulomb_v_m:
             _add_coulomb_field(state, cloud, forces, centroids, field)
         share = 0.5 if step == 0 or step == step_count else 1.0
@@ -63,23 +64,24 @@ def advance(
             break
         if step % steps_per_sample == 0:
             for channel in range(len(induced)):
-                induced[channel, step // steps_per_sample] = _induced_charge(state, pickups[channel])
+                evaluate(pickups[channel], x, y, z, sampled)
+                induced[channel, step // steps_per_sample] = _dot(charges, sampled[0])
         _move(state, constants)
-        _stop_lost(state, constants, walls)
+        mark_inside(walls, x, y, z, inside)
+        _stop_lost(state, constants, inside)
 
 
 @kernel
-def _electric_field(state: Floats, forces: Forces, drive_volts: float, field: Floats) -> None:
+def _electric_field(state: Floats, forces: Forces, drive_volts: float, sampled: Floats, field: Floats) -> None:
     x, y, z = state[X], state[Y], state[Z]
     for n in range(len(x)):
         field[0, n], field[1, n], field[2, n] = forces.stray_x_v_per_m, forces.stray_y_v_per_m, 0.0
     for spline, volts in ((forces.residual, 1.0), (forces.excitation, drive_volts)):
         if spline.coefficients.size and volts:
-            for n in range(len(x)):
-                _, along_x, along_y, along_z = evaluate(spline, x[n], y[n], z[n])
-                field[0, n] -= volts * along_x
-                field[1, n] -= volts * along_y
-                field[2, n] -= volts * along_z
+            evaluate(spline, x, y, z, sampled)
+            for axis in range(3):
+                for n in range(len(x)):
+                    field[axis, n] -= volts * sampled[1 + axis, n]
     if forces.wire_volts:
         for n in range(len(x)):
             inward = forces.wire_volts / (x[n] * x[n] + y[n] * y[n] + 1e-30)
@@ -151,19 +153,19 @@ def _move(state: Floats, constants: Floats) -> None:
 
 
 @kernel
-def _stop_lost(state: Floats, constants: Floats, walls: Walls) -> None:
+def _stop_lost(state: Floats, constants: Floats, inside: Flags) -> None:
     """From then on the particle's motion is the identity, so it stays where it hit."""
-    for n in range(state.shape[1]):
-        if constants[_KICK, n] and not is_inside(walls, state[X, n], state[Y, n], state[Z, n]):
+    for n in range(len(inside)):
+        if not inside[n] and constants[_KICK, n]:
             for row in range(VX, CHARGES + 1):
                 state[row, n] = 0.0
             for row in range(len(constants)):
                 constants[row, n] = 1.0 if row == _MOTION or row == _MOTION + 8 else 0.0
 
 
-@kernel
-def _induced_charge(state: Floats, pickup: Spline) -> float:
+@summing_kernel
+def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
-    for n in range(state.shape[1]):
-        total += state[CHARGES, n] * evaluate(pickup, state[X, n], state[Y, n], state[Z, n])[0]
+    for n in range(len(left)):
+        total += left[n] * right[n]
     return total
