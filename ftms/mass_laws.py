@@ -59,23 +59,31 @@ class MassLaw(ABC):
 class LedfordLaw(MassLaw):
     """`m/z = a/f + b/f²`, which is exact in an ideal ICR trap.
 
+    `order` says which harmonic of the cyclotron motion `f` is: 2 for quadrupolar detection. It changes no mass.
+
     >>> round(float(LedfordLaw.for_field(9.4).frequency_hz(500.0)))
     288695
     """
 
     a: float
     b: float = 0.0
+    order: int = 1
     name = "ledford"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.order not in range(1, 65):
+            raise InputError(f"{self} needs a whole order from 1 to 64.")
+
     @classmethod
-    def for_field(cls, field_t: float, magnetron_hz: float = 0.0) -> "LedfordLaw":
+    def for_field(cls, field_t: float, magnetron_hz: float = 0.0, order: int = 1) -> "LedfordLaw":
         """`magnetron_hz` is the limit for light ions, `∂²Φ/∂z² / 4πB`."""
         a = COULOMB_PER_KG_AT_MZ_1 * field_t / math.tau
-        return cls(a, -a * magnetron_hz)
+        return cls(order * a, -(order**2) * a * magnetron_hz, order)
 
     @property
     def magnetron_hz(self) -> float:
-        return -self.b / self.a
+        return -self.b / (self.a * self.order)
 
     def _mz(self, frequency_hz: Floats) -> Floats:
         return (self.a + self.b / frequency_hz) / frequency_hz

@@ -1,7 +1,7 @@
 """Refitting the two terms of the mass law on known ions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def _fit(frequency_hz: Floats, mz: Floats, like: MassLaw) -> tuple[MassLaw, Floa
     scale = np.linalg.norm(design, axis=0)
     basis, triangle = np.linalg.qr(design / scale)
     a, b = np.linalg.solve(triangle, basis.sum(axis=0)) / scale
-    law = kind(float(a), float(b))
+    law = replace(like, a=float(a), b=float(b)) if isinstance(like, kind) else kind(float(a), float(b))
     freedom = 1 - np.sum(basis**2, axis=1)
     return law, _error_ppb(law, frequency_hz, mz) / np.where(freedom > 1e-9, freedom, np.nan)
 

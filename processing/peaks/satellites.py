@@ -13,7 +13,7 @@ from scipy.special import gammaincc, gammaln
 
 from ftms.arrays import Columns, Floats, Integers
 from ftms.lines import alias_hz
-from ftms.mass_laws import MassLaw
+from ftms.mass_laws import LedfordLaw, MassLaw
 from ftms.peaks import HARMONIC, ION, SIDEBAND, PeakList
 from processing.noise import NoiseProfile
 
@@ -57,11 +57,15 @@ def label_satellites(peaks: PeakList, noise: NoiseProfile, sample_rate_hz: float
     if len(peaks) < 2:
         return peaks
     search = _Search(peaks, noise, sample_rate_hz)
-    for order in range(2, _HIGHEST_ORDER + 1):
+    # A cell that detects at a multiple of the cyclotron frequency also has lines at fractions of its main one.
+    detected = law.order if isinstance(law, LedfordLaw) else 1
+    orders = [harmonic / detected for harmonic in range(1, _HIGHEST_ORDER + 1)]
+    for order in (order for order in orders if order != 1):
         search.label(order, np.zeros(1))
     if law is None or law.analyzer == "icr":
-        magnetron_hz = search.find_magnetron_hz(law.magnetron_hz if law else None)
-        for order in range(1, _HIGHEST_ORDER + 1) if magnetron_hz else ():
+        nearest_orders = sorted(orders, key=lambda order: abs(order - 1))[1:3]
+        magnetron_hz = search.find_magnetron_hz(law.magnetron_hz if law else None, nearest_orders)
+        for order in orders if magnetron_hz else ():
             search.label(order, magnetron_hz * _MAGNETRON_MULTIPLES)
     search.label_for_hidden_parents()
     is_ion = search.parent < 0
@@ -78,12 +82,12 @@ class _Search:
         self._peaks, self._noise, self._rate_hz = peaks, noise, sample_rate_hz
         self._tallest_first = np.argsort(-peaks.height)
         self._midpoints_hz = (peaks.frequency_hz[1:] + peaks.frequency_hz[:-1]) / 2
-        self._believed: list[tuple[int, float, float]] = []
+        self._believed: list[tuple[float, float, float]] = []
         self.parent = np.full(len(peaks), -1)
         self.order = np.ones(len(peaks))
         self.is_sideband = np.zeros(len(peaks), np.bool_)
 
-    def label(self, order: int, offsets_hz: Floats) -> None:
+    def label(self, order: float, offsets_hz: Floats) -> None:
         relations = self._test(order, offsets_hz)
         relations = relations[relations.evidence > _LEAST_EVIDENCE]
         for offset_hz, ratio in zip(relations.offset_hz, relations.ratio, strict=True):
@@ -95,7 +99,7 @@ class _Search:
     def label_for_hidden_parents(self) -> None:
         """Lines too close to part at f may part at n·f. Look that wide only where a stray ion is unlikely."""
         frequency_hz, width_hz = self._peaks.frequency_hz, self._peaks.width_hz
-        for order, offset_hz, ratio in (relation for relation in self._believed if relation[0] > 1):
+        for order, offset_hz, ratio in (relation for relation in self._believed if relation[0] != 1):
             parents = self._unlabelled()
             # Only a peak with a visible satellite of its own can hide a neighbour that has one.
             parents = parents[np.isin(parents, self.parent)]
@@ -109,18 +113,18 @@ class _Search:
                 )
                 self._adopt(parents[near], beside[near], order, offset_hz, ratio)
 
-    def find_magnetron_hz(self, hint_hz: float | None) -> float:
+    def find_magnetron_hz(self, hint_hz: float | None, orders: list[float]) -> float:
         """The offset that the tallest peaks share most plainly, or its half or third if they share that too; or 0."""
         found: list[tuple[float, float]] = []
-        for order in (2, 3, 1):
+        for order in (*orders, 1):
             relations = self._test(order, self._offsets_near(order))
             size_hz = np.abs(relations.offset_hz)
             # An offset taken from a peak is sure to fit that peak, so it must pay for the range it was chosen from.
             range_hz = np.full(len(relations), 2 * _WIDEST_MAGNETRON_HZ)
-            if hint_hz and order > 1:
+            if hint_hz and order != 1:
                 range_hz[np.abs(size_hz / abs(hint_hz) - 1) < 0.3] = 0.6 * abs(hint_hz)
             width_hz = float(self._peaks.width_hz[self._tallest_first[0]])
-            is_plain = (relations.evidence > _LEAST_EVIDENCE) & (size_hz > width_hz / 2)
+            is_plain = (relations.evidence > _LEAST_EVIDENCE) & (size_hz > width_hz / (2 if order == 1 else 10))
             believed = is_plain & (relations.evidence - np.log(range_hz / (0.1 * width_hz)) > _LEAST_NET_EVIDENCE)
             if order == 1:
                 # A mass difference gives an offset that grows as f², and on one side only.
@@ -132,7 +136,7 @@ class _Search:
         parts = (hz for _, hz in found if any(abs(k * hz / plainest_hz - 1) < _MAGNETRON_SCATTER for k in (2, 3)))
         return max(parts, default=plainest_hz)
 
-    def _adopt(self, parents: Integers, children: Integers, order: int, offset_hz: float, ratio: float) -> None:
+    def _adopt(self, parents: Integers, children: Integers, order: float, offset_hz: float, ratio: float) -> None:
         """Label the children that are weak enough. Of rival parents, the first wins."""
         height, sigma = self._peaks.height, self._noise.sigma_at(self._peaks.frequency_hz[children])
         tallest = np.minimum(_rules(order).ratio_slack * ratio * height[parents] + 2 * sigma, height[parents])
@@ -149,7 +153,7 @@ class _Search:
         probes = self._unlabelled()[:_PROBE_COUNT]
         return probes[self._peaks.height[probes] >= _WEAKEST_PROBE * self._peaks.height[probes[0]]]
 
-    def _offsets_near(self, order: int) -> Floats:
+    def _offsets_near(self, order: float) -> Floats:
         offsets = []
         for harmonic_hz in order * self._peaks.frequency_hz[self._probes()[:3]]:
             signed_hz = harmonic_hz - self._rate_hz * round(harmonic_hz / self._rate_hz)
@@ -158,7 +162,7 @@ class _Search:
         return np.concatenate(offsets)[:2000]
 
     def _look(
-        self, parents: Integers, order: int, offset_hz: Floats | float
+        self, parents: Integers, order: float, offset_hz: Floats | float
     ) -> tuple[Floats, Integers, Floats, Floats]:
         """Where satellites should be, the peaks nearest there, how far off they are, and how far they may be."""
         peaks = self._peaks
@@ -169,7 +173,7 @@ class _Search:
         allowed_hz = allowed_hz + np.minimum(_MAGNETRON_SCATTER * np.abs(offset_hz), peaks.width_hz[parents] / 2)
         return target_hz, nearest, np.abs(peaks.frequency_hz[nearest] - target_hz), allowed_hz
 
-    def _test(self, order: int, offsets_hz: Floats) -> _Relations:
+    def _test(self, order: float, offsets_hz: Floats) -> _Relations:
         """Each array here has a row for each offset and a column for each probe."""
         peaks, rules, probes = self._peaks, _rules(order), self._probes()
         target_hz, nearest, miss_hz, allowed_hz = self._look(probes, order, offsets_hz[:, np.newaxis])
@@ -181,7 +185,9 @@ class _Search:
         predicted, sigma = np.outer(ratio, peaks.height[probes]), self._noise.sigma_at(target_hz)
         follows = in_place & (peaks.height[nearest] < rules.ratio_slack * predicted + 2 * sigma)
         follows &= peaks.height[nearest] > predicted / rules.ratio_slack - 2 * sigma
-        should_follow = follows | (predicted > _SURELY_SEEN_SNR * sigma)
+        # A satellite that falls under a taller peak can neither be seen nor be missed.
+        is_hidden = (miss_hz < 2 * peaks.width_hz[probes]) & (peaks.height[nearest] > rules.ratio_slack * predicted)
+        should_follow = follows | ((predicted > _SURELY_SEEN_SNR * sigma) & ~(is_hidden & (order != 1)))
         followed_height, due_height = (np.sum(rows * peaks.height[probes], axis=1) for rows in (follows, should_follow))
 
         reach_hz = np.maximum(miss_hz, 0.05 * peaks.width_hz[probes])
@@ -192,7 +198,9 @@ class _Search:
         combined = gammaincc(np.maximum(hits, 1), -np.sum(follows * np.log(chance), axis=1))
         evidence = -np.log(np.maximum(combined, 1e-300)) - ways
         # The tallest peaks have the plainest satellites, so the relation must start with them.
-        is_shared = (followed_height >= rules.least_share * due_height) & follows[:, :3].any(axis=1)
+        is_shared = (followed_height >= rules.least_share * due_height) & (
+            follows & (should_follow.cumsum(axis=1) <= 3)
+        ).any(axis=1)
 
         follower_hz = np.broadcast_to(peaks.frequency_hz[probes], follows.shape)
         span = follower_hz.max(axis=1, where=follows, initial=0) / follower_hz.min(
@@ -206,5 +214,5 @@ class _Search:
         return np.maximum((above - below - 1) / (2 * reach_hz), len(peaks_hz) / (self._rate_hz / 2))
 
 
-def _rules(order: int) -> _Rules:
+def _rules(order: float) -> _Rules:
     return _BESIDE_THE_PARENT if order == 1 else _AT_A_HARMONIC

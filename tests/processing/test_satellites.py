@@ -65,3 +65,10 @@ def test_coincidences_in_a_dense_spectrum_label_nothing(seed):
     peaks = peaks_of(rng.uniform(5e4, 4.9e5, 20_000), rng.lognormal(-6, 1.5, 20_000))
     assert len(peaks) > 15_000
     assert set(peaks.kind) == {"ion"}
+
+
+def test_quadrupolar_detection_has_a_line_near_half_its_main_one():
+    lines_hz = 123_456.7 * np.array([2, 1, 6]) + np.array([0, 7.1, 0])
+    peaks = peaks_of(lines_hz, [1, 0.2, 0.01], LedfordLaw.for_field(9.4, 7.0, order=2))
+    expected = [("ion", 1), ("sideband", 0.5), ("harmonic", 3)]
+    assert kinds_at(peaks, [*lines_hz[:2], RATE_HZ - lines_hz[2]]) == expected

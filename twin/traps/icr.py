@@ -87,7 +87,7 @@ class IcrTrap:
     def mass_law(self, forces: Floats, density_c_per_m3: float, order: int) -> LedfordLaw:
         field_t = self.magnet.field_t * (1 + float(forces[_Force.FIELD_CHANGE]))
         drift_hz = float(forces[_Force.CYCLOTRON_DRIFT] + _crowding_hz_t(density_c_per_m3)) / field_t
-        return LedfordLaw.for_field(order * field_t, order * drift_hz)
+        return LedfordLaw.for_field(field_t, drift_hz, order)
 
     def orbit(self, size_m: float) -> Orbit:
         """Means and spreads over a normal cloud, from three points along each of its two dimensions."""
