@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaincc, gammaln
 
-from ftms.arrays import Columns, Floats, Integers
+from ftms.arrays import Columns, Flags, Floats, Integers
 from ftms.lines import alias_hz
 from ftms.mass_laws import LedfordLaw, MassLaw
 from ftms.peaks import HARMONIC, ION, SIDEBAND, PeakList
@@ -27,7 +27,7 @@ _LEAST_EVIDENCE = math.log(1000)
 _LEAST_NET_EVIDENCE = math.log(30)
 # Space charge makes the magnetron frequency differ a little between abundant and rare ions.
 _MAGNETRON_SCATTER = 0.05
-_LARGEST_CHANCE_OF_A_STRANGER = 0.02
+_LARGEST_CHANCE_OF_A_STRANGER = 0.01
 
 
 @dataclass(frozen=True)
@@ -98,20 +98,25 @@ class _Search:
 
     def label_for_hidden_parents(self) -> None:
         """Lines too close to part at f may part at n·f. Look that wide only where a stray ion is unlikely."""
-        frequency_hz, width_hz = self._peaks.frequency_hz, self._peaks.width_hz
+        peaks, parents, claims = self._peaks, self._unlabelled(), []
+        unexplained = self.parent < 0
         for order, offset_hz, ratio in (relation for relation in self._believed if relation[0] != 1):
-            parents = self._unlabelled()
-            # Only a peak with a visible satellite of its own can hide a neighbour that has one.
-            parents = parents[np.isin(parents, self.parent)]
-            target_hz, nearest, _, _ = self._look(parents, order, offset_hz)
-            reach_hz = 2 * order * width_hz[parents]
-            strangers = 2 * reach_hz * self._peaks_per_hz(target_hz, frequency_hz[self.parent < 0])
-            for step in (-2, -1, 0, 1, 2):
-                beside = np.clip(nearest + step, 0, len(frequency_hz) - 1)
-                near = (np.abs(frequency_hz[beside] - target_hz) < reach_hz) & (
-                    strangers < _LARGEST_CHANCE_OF_A_STRANGER
-                )
-                self._adopt(parents[near], beside[near], order, offset_hz, ratio)
+            tall = parents[ratio * peaks.snr[parents] > _SURELY_SEEN_SNR / 3]
+            target_hz, nearest, _, _ = self._look(tall, order, offset_hz)
+            beside = np.clip(nearest[:, np.newaxis] + np.arange(-3, 4), 0, len(peaks) - 1)
+            reach_hz = 2 * order * peaks.width_hz[tall]
+            row, column = np.nonzero(
+                np.abs(peaks.frequency_hz[beside] - target_hz[:, np.newaxis]) < reach_hz[:, np.newaxis]
+            )
+            children = beside[row, column]
+            unexplained[children[self._fits(tall[row], children, order, ratio)]] = False
+            claims.append((tall[row], children, reach_hz[row], (order, offset_hz, ratio)))
+        for tall, children, reach_hz, relation in claims:
+            strays = (
+                2 * reach_hz * self._local_peaks_per_hz(peaks.frequency_hz[children], peaks.frequency_hz[unexplained])
+            )
+            likely = strays < _LARGEST_CHANCE_OF_A_STRANGER
+            self._adopt(tall[likely], children[likely], *relation)
 
     def find_magnetron_hz(self, hint_hz: float | None, orders: list[float]) -> float:
         """The offset that the tallest peaks share most plainly, or its half or third if they share that too; or 0."""
@@ -136,11 +141,15 @@ class _Search:
         parts = (hz for _, hz in found if any(abs(k * hz / plainest_hz - 1) < _MAGNETRON_SCATTER for k in (2, 3)))
         return max(parts, default=plainest_hz)
 
-    def _adopt(self, parents: Integers, children: Integers, order: float, offset_hz: float, ratio: float) -> None:
-        """Label the children that are weak enough. Of rival parents, the first wins."""
+    def _fits(self, parents: Integers, children: Integers, order: float, ratio: float) -> Flags:
+        """Whether each child is unlabelled, and weak enough."""
         height, sigma = self._peaks.height, self._noise.sigma_at(self._peaks.frequency_hz[children])
         tallest = np.minimum(_rules(order).ratio_slack * ratio * height[parents] + 2 * sigma, height[parents])
-        fits = (height[children] < tallest) & (self.parent[children] < 0)
+        return (height[children] < tallest) & (self.parent[children] < 0)
+
+    def _adopt(self, parents: Integers, children: Integers, order: float, offset_hz: float, ratio: float) -> None:
+        """Of rival parents, the first wins."""
+        fits = self._fits(parents, children, order, ratio)
         children, first = np.unique(children[fits], return_index=True)
         self.parent[children] = parents[fits][first]
         self.order[children] = order
@@ -191,7 +200,8 @@ class _Search:
         followed_height, due_height = (np.sum(rows * peaks.height[probes], axis=1) for rows in (follows, should_follow))
 
         reach_hz = np.maximum(miss_hz, 0.05 * peaks.width_hz[probes])
-        chance = np.minimum(2 * reach_hz * self._peaks_per_hz(target_hz, peaks.frequency_hz), 1)
+        per_hz = np.maximum(self._local_peaks_per_hz(target_hz, peaks.frequency_hz), len(peaks) / (self._rate_hz / 2))
+        chance = np.minimum(2 * reach_hz * per_hz, 1)
         hits, tries = follows.sum(axis=1), np.maximum(should_follow.sum(axis=1), 1)
         ways = gammaln(tries + 1) - gammaln(hits + 1) - gammaln(tries - hits + 1)
         # Fisher's method: how often chance would give a product of chances as small as this.
@@ -208,10 +218,10 @@ class _Search:
         )
         return _Relations(offsets_hz, ratio, np.where(is_shared, evidence, -np.inf), np.where(hits >= 3, span, 1.0))
 
-    def _peaks_per_hz(self, frequency_hz: Floats, peaks_hz: Floats) -> Floats:
+    def _local_peaks_per_hz(self, frequency_hz: Floats, peaks_hz: Floats) -> Floats:
         reach_hz = self._rate_hz / 200
         below, above = np.searchsorted(peaks_hz, [frequency_hz - reach_hz, frequency_hz + reach_hz])
-        return np.maximum((above - below - 1) / (2 * reach_hz), len(peaks_hz) / (self._rate_hz / 2))
+        return (above - below - 1) / (2 * reach_hz)
 
 
 def _rules(order: float) -> _Rules:

@@ -72,3 +72,9 @@ def test_quadrupolar_detection_has_a_line_near_half_its_main_one():
     peaks = peaks_of(lines_hz, [1, 0.2, 0.01], LedfordLaw.for_field(9.4, 7.0, order=2))
     expected = [("ion", 1), ("sideband", 0.5), ("harmonic", 3)]
     assert kinds_at(peaks, [*lines_hz[:2], RATE_HZ - lines_hz[2]]) == expected
+
+
+def test_a_neighbour_that_parts_only_at_the_harmonic_is_labelled_there():
+    pair_hz = 123_456.7 + np.array([0, 1.4])
+    peaks = peaks_of([*pair_hz, *(3 * pair_hz)], [1, 0.15, 0.1, 0.015], OrbitrapLaw(1e14))
+    assert peaks.kind.tolist() == ["ion", "harmonic", "harmonic"]
