@@ -1,19 +1,30 @@
-"""From volts to records: a model of the PXIe digitizer chain, and the driver that reads it."""
+"""From volts to records: a model of the PXIe digitizer chain, and the driver that reads it or a real device."""
 
-from hardware.digitizer import Acquisition, Block, Configuration, Digitizer, DigitizerError, ErrorCode
+from hardware.digitizer import Acquisition, Configuration, Digitizer, Stamp
 from hardware.driver.acquire import Acquired, acquire
+from hardware.errors import DigitizerError, ErrorCode
+from hardware.model.chassis import Chassis
 from hardware.model.device import ModelDigitizer
+from hardware.model.faults import Fault
+from hardware.model.generator import LinearSweep, SampledWaveform, WaveformGenerator
 from hardware.model.settings import Hardware
+from hardware.ni.device import NiDigitizer
 
 __all__ = [
     "Acquired",
     "Acquisition",
-    "Block",
+    "Chassis",
     "Configuration",
     "Digitizer",
     "DigitizerError",
     "ErrorCode",
+    "Fault",
     "Hardware",
+    "LinearSweep",
     "ModelDigitizer",
+    "NiDigitizer",
+    "SampledWaveform",
+    "Stamp",
+    "WaveformGenerator",
     "acquire",
 ]

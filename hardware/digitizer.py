@@ -1,16 +1,19 @@
 """What a driver may ask of a digitizer, whether model or metal. The calls follow NI-SCOPE's."""
 
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from ftms.errors import FtmsError
 from ftms.limits import MAX_SCANS
 from ftms.settings import Settings
+from hardware.sequences import ExpectedSequence
+
+Codes = NDArray[np.int16]
+Coupling = Literal["dc", "ac", "ground"]
+BYTES_PER_SAMPLE = 2
 
 
 class Acquisition(Settings):
@@ -21,14 +24,46 @@ class Acquisition(Settings):
     range_vpp: float = Field(2.0, gt=0)
     """The least input range, peak to peak. The device rounds up to one that it has."""
     scans: int = Field(1, ge=1, le=MAX_SCANS)
-    """The number of records, one for each trigger."""
+    """The number of records."""
+    mode: Literal["records", "stream"] = "records"
+    """A record for each trigger; or one untriggered, gapless stream that is cut into records."""
+    channels: int = Field(1, ge=1, le=2)
+    """How many inputs to record."""
+    coupling: Coupling = "dc"
+    """Of the inputs: dc, ac or ground."""
+    offset_volts: float = 0.0
+    """The middle of the input range."""
+    fifty_ohms: bool = False
+    """Terminate the inputs with 50 Ω instead of 1 MΩ."""
+    filter_hz: float | None = Field(None, gt=0)
+    """The least cutoff of the analog filter, which rounds up to one that the device has. By default there is none."""
+    pretrigger_s: float = Field(0.0, ge=0)
+    """How much of a record comes before detection starts."""
+    trigger_source: str = Field("VAL_EXTERNAL", min_length=1)
+    """The terminal that the instrument's trigger is wired to: VAL_EXTERNAL, or a digital one such as VAL_PFI_0."""
+    trigger_level_volts: float = 1.5
+    """For VAL_EXTERNAL."""
+    trigger_sequence: ExpectedSequence | None = None
+    """What to listen for: auto, or as `hardware.trigger_sequence`. By default the twin's own; auto on a device."""
+    trigger_timeout_s: float = Field(3600.0, gt=0)
+    """How long to wait for a trigger."""
+    decimation: int = Field(1, ge=1, le=4096)
+    """The driver filters the samples and stores one in this many."""
     block_samples: int = Field(2**18, ge=16, le=2**26)
     """How many samples the driver fetches at once."""
+    buffer_bytes: int = Field(64 * 2**20, ge=64, le=2**40)
+    """The driver's queue between fetching and writing. It holds at least two blocks."""
+
+    @model_validator(mode="after")
+    def _check_pretrigger(self) -> Self:
+        if self.pretrigger_s > self.duration_s:
+            raise ValueError("pretrigger_s is longer than duration_s. Shorten it.")
+        return self
 
 
 @dataclass(frozen=True)
 class Configuration:
-    """What the device made of a request. Volts are `code × volts_per_count + offset_volts`."""
+    """What the device made of a request. Volts are nominally `code × volts_per_count + offset_volts`."""
 
     sample_rate_hz: float
     sample_count: int
@@ -43,43 +78,44 @@ class Configuration:
         return 1 << (16 - self.bits)
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Samples of one record, with the time of the record's trigger and the delay from that to its first sample."""
+class Stamp(NamedTuple):
+    """What comes with a block: its record's trigger time, the delay to the record's first sample, and each
+    channel's volts per count and offset."""
 
-    codes: NDArray[np.int16]
     trigger_time_s: float
     start_delay_s: float
-
-
-class ErrorCode(IntEnum):
-    """NI's numbers. Which one a real device gives in each case has not been checked."""
-
-    DATA_OVERWRITTEN = -1074118632
-    MAX_TIME_EXCEEDED = -1074126845
-    INVALID_VALUE = -1074135024
-    ACQUISITION_IN_PROGRESS = -1074118647
-    INITIATE_NOT_CALLED = -1074118614
-
-
-class DigitizerError(FtmsError):
-    def __init__(self, code: ErrorCode, message: str) -> None:
-        super().__init__(code, message)
-        self.code = code
-
-    def __str__(self) -> str:
-        return f"{self.args[1]} (digitizer error {self.code:d})"
+    scales: tuple[tuple[float, float], ...]
 
 
 class Digitizer(Protocol):
-    def configure(self, acquisition: Acquisition) -> Configuration: ...
+    def configure(self, acquisition: Acquisition, trigger_delay_s: float = 0.0) -> Configuration: ...
 
     def initiate(self) -> None:
-        """Arm the trigger."""
+        """Arm the trigger, or start the stream."""
         ...
 
-    def fetch(self, record: int, first_sample: int, sample_count: int, timeout_s: float) -> Block:
-        """Wait until these samples have been taken, and move them to the host."""
+    def fetch(self, record: int, first_sample: int, codes: Codes, timeout_s: float) -> Stamp:
+        """Wait until the samples have been taken, and move them into `codes`, which has a row for each channel.
+
+        A stream is record 0, and has no end.
+        """
         ...
 
     def abort(self) -> None: ...
+
+
+class Disk(Protocol):
+    """The pace of a modelled host's queue and disk. A real disk sets its own pace, and needs none of this."""
+
+    def accept(self, size_bytes: int) -> None:
+        """Wait for room in the queue. Raises `OSError` when the disk is full."""
+        ...
+
+    def drain(self) -> None: ...
+
+
+def count_clipped(codes: Codes, bits: int) -> int:
+    lowest, highest = -(2**15), 2**15 - (1 << (16 - bits))
+    if codes.size == 0 or (codes.min() > lowest and codes.max() < highest):
+        return 0
+    return int(np.count_nonzero((codes == lowest) | (codes >= highest)))

@@ -3,16 +3,33 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 
-from ftms.formats.files import PathLike, require_free_space
-from ftms.formats.hdf5 import new_hdf5
+from ftms.errors import InputError
+from ftms.formats import open_recording
+from ftms.formats.files import PathLike, replacing, require_free_space
 from ftms.progress import Progress, ignore_progress
-from hardware import Acquired, Configuration, ModelDigitizer, acquire
+from ftms.signal_source import SampleClock, SignalSource
+from hardware import (
+    Acquired,
+    Acquisition,
+    Chassis,
+    LinearSweep,
+    ModelDigitizer,
+    SampledWaveform,
+    WaveformGenerator,
+    acquire,
+)
+from hardware.driver.acquire import INTERRUPTED
+from hardware.model.capture import Capture
 from hardware.model.converter import nearest_configuration
 from scenarios.schema import Scenario
 from twin import Truth, Twin
 from twin.truth_file import write_truth
+
+SIMULATED = {"format": "ftms-twin", "simulated": True}
+_SWEEP_MARGIN = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,49 +44,108 @@ class Simulated:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """A scenario's twin, wired to a chassis. `acquisition` listens for the twin's own trigger sequence."""
+
+    twin: Twin
+    chassis: Chassis
+    acquisition: Acquisition
+
+
+def build_rig(scenario: Scenario, *, timing_only: bool = False) -> Rig:
+    configuration = nearest_configuration(scenario.acquisition, scenario.hardware)
+    twin = Twin(scenario, np.random.default_rng(scenario.seed))
+    true_rate_hz = configuration.sample_rate_hz * (1 + 1e-6 * scenario.hardware.timebase_error_ppm)
+    chassis = Chassis(
+        [] if timing_only else _channel_sources(twin),
+        scenario.hardware,
+        detect_s=configuration.sample_count / true_rate_hz,
+        seed=scenario.seed,
+        generator=_waveform_generator(scenario, twin),
+    )
+    sequence = scenario.acquisition.trigger_sequence or scenario.hardware.trigger_sequence
+    return Rig(twin, chassis, scenario.acquisition.model_copy(update={"trigger_sequence": sequence}))
+
+
+def _channel_sources(twin: Twin) -> list[SignalSource]:
+    """One for each detection channel. The digitizer's inputs take them in turn."""
+    return [twin]
+
+
+def _waveform_generator(scenario: Scenario, twin: Twin) -> WaveformGenerator | None:
+    settings, excitation = scenario.hardware.generator, scenario.excitation
+    if settings is None:
+        return None
+    if settings.waveform_file is not None:
+        volts = open_recording(settings.waveform_file, settings.sample_rate_hz)[0].values()
+        return WaveformGenerator(settings, SampledWaveform(volts), excitation.delay_s)
+    if not excitation.enabled or (excitation.kind or ("pulse" if scenario.orbitrap else "sweep")) != "sweep":
+        raise InputError("The excitation is not a sweep. Give hardware.generator.waveform_file, or remove the section.")
+    ions_hz = twin.truth(SampleClock(settings.sample_rate_hz)).main_lines.frequency_hz
+    low_hz, high_hz = float(ions_hz.min()) / _SWEEP_MARGIN, float(ions_hz.max()) * _SWEEP_MARGIN
+    start_hz, end_hz = (high_hz, low_hz) if excitation.sweep_direction == "down" else (low_hz, high_hz)
+    sweep = LinearSweep(start_hz, end_hz, excitation.sweep_rate_hz_per_s, settings.amplitude_volts)
+    return WaveformGenerator(settings, sweep, excitation.delay_s)
+
+
 def simulate(scenario: Scenario, path: PathLike, progress: Progress = ignore_progress) -> Simulated:
     """Write the scenario's records, and their truth, to an HDF5 file."""
+    if scenario.acquisition.mode == "stream":
+        raise InputError("The records of a stream are not scans, and have no truth to score. Use ftms acquire.")
     configuration = nearest_configuration(scenario.acquisition, scenario.hardware)
-    record_bytes = 2 * configuration.sample_count * scenario.acquisition.scans
+    record_bytes = 2 * configuration.sample_count * scenario.acquisition.scans // scenario.acquisition.decimation
     require_free_space(Path(path), record_bytes, "Lower acquisition.scans or acquisition.duration_s.")
     progress("Making ions", 0)
-    twin = Twin(scenario, np.random.default_rng(scenario.seed))
-    digitizer = ModelDigitizer(twin, scenario.hardware)
-    with new_hdf5(Path(path)) as file:
+    rig = build_rig(scenario)
+    with replacing(Path(path)) as temporary:
         acquired = acquire(
-            digitizer,
-            scenario.acquisition,
-            file,
-            mass_law=twin.mass_law,
+            ModelDigitizer(rig.chassis),
+            rig.acquisition,
+            temporary,
+            mass_law=rig.twin.mass_law,
             polarity=scenario.sample.polarity,
-            provenance={"format": "ftms-twin", "simulated": True},
+            provenance=SIMULATED,
+            durable=False,
+            disk=rig.chassis.disk,
             progress=progress,
         )
-        truth = _recorded_truth(twin, digitizer, configuration)
-        write_truth(file, truth, scenario.model_dump_json(exclude_none=True))
-    warnings = []
-    if aliased := int(np.sum(truth.main_lines.frequency_hz >= configuration.sample_rate_hz / 2)):
+        if acquired.stopped_by == INTERRUPTED:
+            raise KeyboardInterrupt
+        if acquired.saved_scans == 0:
+            raise InputError(f"No scan was acquired. {acquired.stopped_by}")
+        capture = rig.chassis.captures[-1]
+        truth = _recorded_truth(rig.twin, capture, acquired)
+        with h5py.File(temporary, "r+") as file:
+            write_truth(file, truth, scenario.model_dump_json(exclude_none=True))
+    warnings = [] if acquired.stopped_by is None else [f"The acquisition stopped early. {acquired.stopped_by}"]
+    if aliased := int(np.sum(truth.main_lines.frequency_hz >= acquired.stored_rate_hz / 2)):
+        filtered = scenario.acquisition.decimation * scenario.hardware.fir_decimation > 1
         warnings.append(
-            f"{aliased:,} ions lie above half the sample rate and appear at false masses. Raise "
-            f"acquisition.sample_rate_hz above {2 * truth.main_lines.frequency_hz.max():,.0f}."
+            f"{aliased:,} ions lie above half the sample rate and "
+            f"{'are filtered out or ' * filtered}appear at false masses. Raise acquisition.sample_rate_hz above "
+            f"{2 * scenario.acquisition.decimation * truth.main_lines.frequency_hz.max():,.0f}."
         )
-    if digitizer.missed_triggers:
-        warnings.append(f"The digitizer was busy for {digitizer.missed_triggers:,} triggers, and missed those scans.")
-    return Simulated(
-        truth, acquired, digitizer.missed_triggers, digitizer.fullest_memory_bytes, digitizer.elapsed_s, tuple(warnings)
-    )
+    if missed := len(capture.busy_scans()):
+        warnings.append(f"The digitizer was busy for {missed:,} triggers, and missed those scans.")
+    fullest_bytes = round(rig.chassis.memory_fill.peak * scenario.hardware.memory_bytes)
+    return Simulated(truth, acquired, missed, fullest_bytes, rig.chassis.now_s, tuple(warnings))
 
 
-def _recorded_truth(twin: Twin, digitizer: ModelDigitizer, configuration: Configuration) -> Truth:
-    """The twin's truth, on the record's nominal time axis and with the converter's noise added."""
-    clock, scans = digitizer.records[0].clock, [record.scan for record in digitizer.records]
-    truth = twin.truth(clock, scans)
-    stretch = clock.rate_hz / configuration.sample_rate_hz
+def _recorded_truth(twin: Twin, capture: Capture, acquired: Acquired) -> Truth:
+    """The twin's truth, on the stored record's nominal time axis and with the converter's noise added."""
+    records, configuration = capture.records[: acquired.saved_scans], acquired.configuration
+    decimation = configuration.sample_rate_hz / acquired.stored_rate_hz
+    taken = capture.clock(records[0])
+    clock = SampleClock(taken.rate_hz / decimation, taken.start_s + acquired.decimation_delay_s)
+    truth = twin.truth(clock, [record.scan for record in records])
+    stretch = taken.rate_hz / configuration.sample_rate_hz
     step_volts = configuration.volts_per_count * configuration.counts_per_step
+    averaged = len(records) * decimation * capture.hardware.fir_decimation
     lines = replace(
         truth.lines,
         frequency_hz=truth.lines.frequency_hz / stretch,
         decay_s=truth.lines.decay_s * stretch,
-        noise_rms_volts=np.hypot(truth.lines.noise_rms_volts, step_volts / np.sqrt(12 * len(scans))),
+        noise_rms_volts=np.hypot(truth.lines.noise_rms_volts, step_volts / np.sqrt(12 * averaged)),
     )
     return Truth(truth.ions, lines)

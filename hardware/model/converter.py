@@ -1,18 +1,50 @@
-"""The sample clock's divider and the analog-to-digital converter."""
+"""The sample clock's divider, the input stage's choices and the analog-to-digital converter."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ftms.arrays import Floats
 from ftms.errors import InputError
 from ftms.limits import MAX_SAMPLES, require_at_most
-from hardware.digitizer import Acquisition, Configuration
+from hardware.digitizer import Acquisition, Codes, Configuration, Coupling
 from hardware.model.settings import Hardware
 
 # A request that is a valid value to all of its digits must not be pushed on to the next by rounding.
 _ROUNDING = 1e-9
+_WIDEST_AT_FIFTY_OHMS_VPP = 10
+
+
+@dataclass(frozen=True)
+class Channel:
+    """How one input is set. `terminal` is its number on its own device. `late_s` delays every sample."""
+
+    terminal: int
+    range_vpp: float
+    offset_volts: float = 0.0
+    coupling: Coupling = "dc"
+    filter_hz: float | None = None
+    equalizer: tuple[float, ...] = ()
+    late_s: float = 0.0
+
+    @property
+    def volts_per_count(self) -> float:
+        return self.range_vpp / 2**16
+
+
+def nearest_rate_hz(least_hz: float, hardware: Hardware) -> float | None:
+    fastest_hz = hardware.timebase_hz / hardware.fir_decimation
+    divider = math.floor(min(fastest_hz / least_hz * (1 + _ROUNDING), 2**32))
+    return fastest_hz / divider if divider else None
+
+
+def ranges_on_offer_vpp(hardware: Hardware, fifty_ohms: bool) -> list[float]:
+    return [float(volts) for volts in hardware.ranges_vpp if volts <= _WIDEST_AT_FIFTY_OHMS_VPP or not fifty_ohms]
+
+
+def round_up(least: float, choices: list[float] | tuple[float, ...]) -> float | None:
+    return min((choice for choice in choices if choice * (1 + _ROUNDING) >= least), default=None)
 
 
 def nearest_configuration(acquisition: Acquisition, hardware: Hardware) -> Configuration:
@@ -21,22 +53,24 @@ def nearest_configuration(acquisition: Acquisition, hardware: Hardware) -> Confi
     >>> nearest_configuration(Acquisition(sample_rate_hz=3e6, range_vpp=1.5), Hardware()).range_vpp
     2.0
     """
-    divider = math.floor(min(hardware.timebase_hz / acquisition.sample_rate_hz * (1 + _ROUNDING), 2**32))
-    if divider < 1:
-        raise InputError(f"acquisition.sample_rate_hz is above the digitizer's {hardware.timebase_hz:g} Hz. Lower it.")
-    ranges_vpp = [float(volts) for volts in hardware.ranges_vpp if volts * (1 + _ROUNDING) >= acquisition.range_vpp]
-    if not ranges_vpp:
-        raise InputError(f"acquisition.range_vpp is above the digitizer's {max(hardware.ranges_vpp):g} V. Lower it.")
-    rate_hz = hardware.timebase_hz / divider
+    rate_hz = nearest_rate_hz(acquisition.sample_rate_hz, hardware)
+    if rate_hz is None:
+        fastest_hz = hardware.timebase_hz / hardware.fir_decimation
+        raise InputError(f"acquisition.sample_rate_hz is above the digitizer's {fastest_hz:g} Hz. Lower it.")
+    ranges_vpp = ranges_on_offer_vpp(hardware, acquisition.fifty_ohms)
+    range_vpp = round_up(acquisition.range_vpp, ranges_vpp)
+    if range_vpp is None:
+        raise InputError(f"acquisition.range_vpp is above the digitizer's {max(ranges_vpp, default=0):g} V. Lower it.")
     samples = acquisition.duration_s * rate_hz
     require_at_most(samples, MAX_SAMPLES, "samples in a record", "Shorten acquisition.duration_s or lower the rate.")
-    return Configuration(rate_hz, max(round(samples), 1), min(ranges_vpp), hardware.bits, min(ranges_vpp) / 2**16)
+    count = max(round(samples), 1)
+    return Configuration(rate_hz, count, range_vpp, hardware.bits, range_vpp / 2**16, acquisition.offset_volts)
 
 
-def convert(volts: Floats, configuration: Configuration) -> NDArray[np.int16]:
+def convert(volts: Floats, channel: Channel, bits: int) -> Codes:
     """Round to the nearest step, and clip at the ends of the range."""
-    steps = (volts - configuration.offset_volts) / (configuration.volts_per_count * configuration.counts_per_step)
-    half_scale = 1 << (configuration.bits - 1)
+    counts_per_step, half_scale = 1 << (16 - bits), 1 << (bits - 1)
+    steps = (volts - channel.offset_volts) / (channel.volts_per_count * counts_per_step)
     np.clip(np.rint(steps, out=steps), -half_scale, half_scale - 1, out=steps)
-    steps *= configuration.counts_per_step
+    steps *= counts_per_step
     return steps.astype(np.int16)

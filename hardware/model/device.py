@@ -1,99 +1,77 @@
-"""The model behind the `Digitizer` protocol: onboard memory, bus and host."""
+"""The model behind the `Digitizer` protocol."""
 
-import simpy
-
-from ftms.signal_source import SignalSource
-from hardware.digitizer import Acquisition, Block, Configuration, DigitizerError, ErrorCode
-from hardware.model.converter import convert, nearest_configuration
-from hardware.model.sequencer import Record, Sequencer, Steps
-from hardware.model.settings import Hardware
-
-_BYTES_PER_SAMPLE = 2
+from hardware.digitizer import Acquisition, Codes, Configuration, Stamp
+from hardware.errors import DigitizerError, ErrorCode
+from hardware.model.capture import Capture
+from hardware.model.chassis import Chassis
+from hardware.model.converter import Channel, nearest_configuration, round_up
+from hardware.model.sequencer import Setup
+from hardware.model.triggers import Edge, Trigger
 
 
 class ModelDigitizer:
-    """Digitizes `source`. Virtual time passes only inside `fetch`, and samples are made only when they are fetched."""
+    """A digitizer in `chassis`. Virtual time passes only while its caller waits."""
 
-    def __init__(self, source: SignalSource, hardware: Hardware | None = None) -> None:
-        self._source, self._hardware = source, hardware or Hardware()
-        self._environment = simpy.Environment()
-        self._sequencer: Sequencer | None = None
-        self._running = False
-        self._record_count = 1
-        self._configuration = Configuration(self._hardware.timebase_hz, 1000, 1.0, self._hardware.bits, 2**-16)
-        self._host_busy_s = 0.0
-        self.fullest_memory_bytes = 0
+    def __init__(self, chassis: Chassis) -> None:
+        self._chassis = chassis
+        self._capture: Capture | None = None
+        self.configure(Acquisition(sample_rate_hz=1e-3, range_vpp=1e-9))
 
-    @property
-    def elapsed_s(self) -> float:
-        """Virtual time since `initiate`."""
-        return self._environment.now
-
-    @property
-    def records(self) -> list[Record]:
-        """When each record was really taken. This is truth: a driver cannot ask a real device for it."""
-        return self._sequencer.records if self._sequencer else []
-
-    @property
-    def missed_triggers(self) -> int:
-        return self._sequencer.missed_triggers if self._sequencer else 0
-
-    def configure(self, acquisition: Acquisition) -> Configuration:
+    def configure(self, acquisition: Acquisition, trigger_delay_s: float = 0.0) -> Configuration:
         self._require_idle()
-        self._configuration = nearest_configuration(acquisition, self._hardware)
-        self._record_count = acquisition.scans
-        return self._configuration
+        hardware = self._chassis.hardware
+        configuration = nearest_configuration(acquisition, hardware)
+        filter_hz = acquisition.filter_hz and round_up(acquisition.filter_hz, hardware.filters_hz)
+        channels = tuple(
+            Channel(terminal, configuration.range_vpp, acquisition.offset_volts, acquisition.coupling, filter_hz)
+            for terminal in range(acquisition.channels)
+        )
+        rate_hz, self._streams = configuration.sample_rate_hz, acquisition.mode == "stream"
+        if self._streams:
+            self._setup = Setup(rate_hz, 1, 1, channels, Trigger("software"))
+        else:
+            trigger = Trigger(delay_s=trigger_delay_s)
+            if acquisition.trigger_source == "VAL_EXTERNAL":
+                trigger = Trigger(condition=Edge(acquisition.trigger_level_volts), delay_s=trigger_delay_s)
+            pretrigger = round(acquisition.pretrigger_s * rate_hz)
+            self._setup = Setup(rate_hz, configuration.sample_count, acquisition.scans, channels, trigger, pretrigger)
+        self._scales = tuple((channel.volts_per_count, channel.offset_volts) for channel in channels)
+        self._chassis.disk.queue_limit_bytes = min(acquisition.buffer_bytes, hardware.host_memory_bytes)
+        self._capture = None
+        return configuration
 
     def initiate(self) -> None:
         self._require_idle()
-        self._environment = simpy.Environment()
-        rate_hz, sample_count = self._configuration.sample_rate_hz, self._configuration.sample_count
-        self._sequencer = Sequencer(self._environment, self._hardware, rate_hz, sample_count, self._record_count)
-        self._running, self._host_busy_s, self.fullest_memory_bytes = True, 0.0, 0
+        self._capture = Capture(self._chassis, self._setup)
 
-    def fetch(self, record: int, first_sample: int, sample_count: int, timeout_s: float) -> Block:
-        if self._sequencer is None or not self._running:
-            raise DigitizerError(ErrorCode.INITIATE_NOT_CALLED, "No acquisition is running.")
-        stop = first_sample + sample_count
-        if not (0 <= record < self._record_count and 0 <= first_sample < stop <= self._configuration.sample_count):
+    def fetch(self, record: int, first_sample: int, codes: Codes, timeout_s: float) -> Stamp:
+        capture, setup, count = self._capture, self._setup, codes.shape[1]
+        if capture is None:
+            raise DigitizerError(ErrorCode.INITIATE_NOT_CALLED, "No acquisition has been initiated.")
+        too_long = first_sample + count > setup.sample_count and not self._streams
+        if not 0 <= record < setup.record_count or first_sample < 0 or too_long:
             raise DigitizerError(
-                ErrorCode.INVALID_VALUE, f"There is no sample {first_sample} to {stop} of record {record}."
+                ErrorCode.INVALID_VALUE,
+                f"There is no sample {first_sample} to {first_sample + count} of record {record}.",
             )
-        transfer = self._transfer(self._sequencer, record, range(first_sample, stop), timeout_s)
-        self._environment.run(self._environment.process(transfer))
-        taken = self.records[record]
-        volts = self._source.volts(taken.scan, taken.clock, first_sample, sample_count)
-        return Block(convert(volts, self._configuration), taken.trigger_time_s, taken.clock.start_s)
+        deadline_s = self._chassis.now_s + timeout_s
+        found = capture.wait_for_record(record, not self._streams, deadline_s)
+        start = 0 if found is None else found.armed if self._streams else found.first
+        if found is None or not capture.wait_for_samples(found, start + first_sample + count, deadline_s):
+            raise DigitizerError(ErrorCode.MAX_TIME_EXCEEDED, f"Record {record} was not ready within {timeout_s:g} s.")
+        with capture.fetching():
+            for channel in range(len(setup.channels)):
+                capture.transfer(record, channel, start + first_sample, count)
+        if self._chassis.sources:
+            for channel, row in enumerate(codes):
+                row[:] = capture.codes(record, channel, start + first_sample, count)
+        stamp_s = start / setup.rate_hz if self._streams else found.trigger_stamp_s
+        return Stamp(stamp_s, start / setup.rate_hz - stamp_s, self._scales)
 
     def abort(self) -> None:
-        self._running = False
+        if self._capture is not None:
+            self._capture.abort()
 
     def _require_idle(self) -> None:
-        if self._running:
+        if self._capture is not None and self._capture.running:
             raise DigitizerError(ErrorCode.ACQUISITION_IN_PROGRESS, "An acquisition is running. Abort it first.")
-
-    def _transfer(self, sequencer: Sequencer, record: int, samples: range, timeout_s: float) -> Steps:
-        environment, hardware = self._environment, self._hardware
-        yield environment.timeout(self._host_busy_s)
-        self._host_busy_s = 0.0
-        deadline_s = environment.now + timeout_s
-        while record >= len(sequencer.records) and environment.now < deadline_s:
-            yield sequencer.record_started | environment.timeout(deadline_s - environment.now)
-        ready_s = sequencer.records[record].time_of(samples.stop) if record < len(sequencer.records) else float("inf")
-        yield environment.timeout(max(min(ready_s, deadline_s) - environment.now, 0))
-        if ready_s > deadline_s:
-            raise DigitizerError(ErrorCode.MAX_TIME_EXCEEDED, f"Record {record} was not ready within {timeout_s:g} s.")
-
-        position = record * self._configuration.sample_count
-        yield environment.timeout(hardware.bus_latency_s)
-        self._require_in_memory(sequencer, position + samples.start)
-        yield environment.timeout(len(samples) * _BYTES_PER_SAMPLE / hardware.bus_bytes_per_s)
-        # On a bus slower than the converter, the writer can overtake the reader within the block.
-        self._require_in_memory(sequencer, position + samples.stop - 1)
-        self._host_busy_s = len(samples) * _BYTES_PER_SAMPLE / hardware.host_bytes_per_s
-
-    def _require_in_memory(self, sequencer: Sequencer, position: int) -> None:
-        waiting_bytes = (sequencer.samples_taken() - position) * _BYTES_PER_SAMPLE
-        self.fullest_memory_bytes = min(max(self.fullest_memory_bytes, waiting_bytes), self._hardware.memory_bytes)
-        if waiting_bytes > self._hardware.memory_bytes:
-            raise DigitizerError(ErrorCode.DATA_OVERWRITTEN, "The samples were overwritten before they were fetched.")

@@ -1,34 +1,89 @@
 """The chain's properties. The defaults are an NI PXIe-5122; docs/hardware.md marks the assumed ones."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ftms.settings import Settings
+from hardware.model.faults import Fault
+from hardware.sequences import SentSequence, intervals_s
+
+_Positive = Annotated[float, Field(gt=0)]
+_BUS_BYTES_PER_S = {"pxie": 1e9, "pxi": 132e6}
+
+
+class Generator(Settings):
+    amplitude_volts: float = Field(0.4, gt=0)
+    """Full scale, and the amplitude of a sweep."""
+    sample_rate_hz: float = Field(100e6, gt=0)
+    """Each value is held until the next."""
+    bits: int = Field(16, ge=2, le=32)
+    """The generator's resolution."""
+    waveform_file: str | None = None
+    """A .npy file of volts to play instead of the excitation's sweep."""
+    monitor_channel: int | None = Field(1, ge=0, le=1)
+    """The input that is wired to the generator instead of the cell."""
+    feedthrough: float = 0.0
+    """The share of the generator's volts that leaks into the cell's signal."""
 
 
 class Hardware(Settings):
     bits: int = Field(14, ge=2, le=16)
     """The converter's resolution."""
-    ranges_vpp: tuple[Annotated[float, Field(gt=0)], ...] = Field((0.2, 0.4, 1, 2, 4, 10, 20), min_length=1)
-    """The input ranges on offer."""
+    ranges_vpp: tuple[_Positive, ...] = Field((0.2, 0.4, 1, 2, 4, 10, 20), min_length=1)
+    """The input ranges on offer. Those above 10 V need the 1 MΩ input."""
+    filters_hz: tuple[_Positive, ...] = (20e6, 35e6)
+    """The cutoffs of the analog filters on offer."""
+    input_offset_volts: float = 0.0
+    """A steady voltage on the signal, which AC coupling removes."""
     timebase_hz: float = Field(100e6, gt=0)
     """The sample clock is this over a whole number."""
     timebase_error_ppm: float = Field(0.0, gt=-1000, lt=1000)
     """How fast the timebase really runs. Records state the nominal rate."""
+    sample_jitter_s: float = Field(0.0, ge=0, le=1e-8)
+    """The rms error in the time of each sample."""
+    first_sample_jitter_s: float = Field(0.0, ge=0, le=1e-3)
+    """A record starts on either of two clock edges this far apart, at random and unknown to its time stamp."""
+    fir_decimation: int = Field(1, ge=1, le=1024)
+    """Above 1, the converter runs this much faster than the sample rate, and an in-line filter decimates."""
+    trigger_sequence: SentSequence = "single"
+    """single, ft-icr, orbitrap-elite, q-exactive, or a list of the seconds from each pulse of a scan to the next."""
+    trigger_width_s: float = Field(5e-6, gt=0)
+    """Of each pulse."""
     trigger_locked: bool = True
-    """Whether triggers fall on the sample clock's edges. If not, a record starts up to one sample late."""
-    trigger_period_s: float | None = Field(None, gt=0)
-    """Between the instrument's triggers; by default the record's length plus `trigger_gap_s`."""
+    """Whether scans start on the sample clock's edges. If not, a record starts up to one sample late."""
+    trigger_resolution_s: float = Field(100e-12, ge=1e-15)
+    """How finely the time from trigger to first sample is measured."""
+    trigger_period_s: float | None = Field(None, ge=1e-6)
+    """Between the instrument's scans; by default the record's length plus `trigger_gap_s`."""
     trigger_gap_s: float = Field(0.1, ge=0)
-    """For filling and exciting the trap. It also comes before the first trigger."""
+    """For filling and exciting the trap. It also comes before the first scan."""
     holdoff_s: float = Field(10e-6, ge=0)
-    """After a record, before a trigger counts again."""
+    """To rearm after a record, before a trigger counts again."""
     memory_bytes: int = Field(64 * 2**20, ge=64)
-    """Onboard, used as one ring."""
-    bus_bytes_per_s: float = Field(1e9, gt=0)
-    """1e9 for a PXIe slot, 132e6 for PXI."""
+    """Onboard, for each channel."""
+    bus: Literal["pxie", "pxi"] = "pxie"
+    """A PXIe slot carries 1 GB/s, and PXI 132 MB/s."""
+    bus_bytes_per_s: float | None = Field(None, gt=0)
+    """Overrides the rate of `bus`."""
     bus_latency_s: float = Field(50e-6, ge=0)
-    """For each fetch."""
-    host_bytes_per_s: float = Field(200e6, gt=0)
-    """How fast the host stores a block, before it can fetch the next."""
+    """For each fetch of each channel."""
+    host_memory_bytes: int = Field(4 * 2**30, ge=64)
+    """The most that the driver's queue can hold, whatever `acquisition.buffer_bytes` asks for."""
+    disk_bytes_per_s: float = Field(500e6, gt=0)
+    """How fast the host empties that queue."""
+    disk_capacity_bytes: float | None = Field(None, ge=0)
+    """By default there is no limit."""
+    generator: Generator | None = None
+    faults: tuple[Fault, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_sequence_fits(self) -> Self:
+        key = "trigger_period_s" if self.trigger_period_s else "trigger_gap_s"
+        if (lead_s := sum(intervals_s(self.trigger_sequence))) and lead_s >= getattr(self, key):
+            raise ValueError(f"the trigger sequence takes {lead_s:g} s, and does not fit in {key}. Raise that.")
+        return self
+
+    @property
+    def bus_rate_bytes_per_s(self) -> float:
+        return self.bus_bytes_per_s or _BUS_BYTES_PER_S[self.bus]

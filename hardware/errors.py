@@ -1,0 +1,37 @@
+"""What a digitizer can refuse, with NI's numbers."""
+
+from enum import IntEnum
+
+from ftms.errors import FtmsError
+
+
+class ErrorCode(IntEnum):
+    """Which one a real device gives in each case has not been checked. A positive code is a warning."""
+
+    DATA_OVERWRITTEN = -1074118632
+    MAX_TIME_EXCEEDED = -1074126845
+    INVALID_VALUE = -1074135024
+    RECORD_NOT_ACQUIRED = -1074118635
+    TRIGGER_HAS_NOT_OCCURRED = -1074118634
+    ACQUISITION_IN_PROGRESS = -1074118647
+    INSUFFICIENT_MEMORY = -1074118653
+    INITIATE_NOT_CALLED = -1074118614
+    UNKNOWN_CHANNEL = -1074135008
+    FUNCTION_NOT_SUPPORTED = -1074135023
+    ATTRIBUTE_NOT_SUPPORTED = -1074135022
+    ATTRIBUTE_READ_ONLY = -1074135027
+    ATTRIBUTES_DIFFER_BY_CHANNEL = -1074118616
+    BAD_MEASUREMENT = -1074118636
+    MODEL_NOT_SUPPORTED = -1074118609
+    INVALID_SESSION = -1074130544
+    DEVICE_NOT_PRESENT = -88705
+    ADC_OVERLOAD = 1073365000
+
+
+class DigitizerError(FtmsError):
+    def __init__(self, code: int, message: str) -> None:
+        super().__init__(code, message)
+        self.code, self.message = int(code), message
+
+    def __str__(self) -> str:
+        return f"{self.message} (digitizer error {self.code})"

@@ -1,0 +1,112 @@
+"""What all the digitizers in a chassis share: virtual time, the instrument, the bus and the host."""
+
+import errno
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import simpy
+
+from ftms.signal_source import SignalSource
+from hardware.errors import DigitizerError, ErrorCode
+from hardware.model.generator import WaveformGenerator
+from hardware.model.instrument import Instrument
+from hardware.model.settings import Hardware
+from hardware.model.timebase import Timebase
+from hardware.peak_series import PeakSeries
+
+if TYPE_CHECKING:
+    from hardware.model.capture import Capture
+
+
+class Chassis:
+    """Time starts at the first initiate. `sources` feed the inputs in turn; with none, no samples are made.
+
+    `detect_s` is how long the instrument detects in each scan, and `seed` fixes the hardware's own random draws.
+    """
+
+    def __init__(
+        self,
+        sources: Sequence[SignalSource],
+        hardware: Hardware | None = None,
+        *,
+        detect_s: float = 1.0,
+        seed: int = 0,
+        generator: WaveformGenerator | None = None,
+    ) -> None:
+        self.sources, self.hardware, self.generator = sources, hardware or Hardware(), generator
+        self.detect_s, self.seed = detect_s, seed
+        self.environment = simpy.Environment()
+        self.now_s = 0.0
+        self.captures: list[Capture] = []
+        self.memory_fill = PeakSeries()
+        self.disk = ModelDisk(self)
+        self._place_first_scan(self.hardware.trigger_gap_s)
+
+    def start(self, waits_for_line: bool) -> None:
+        """A first acquisition that will not wait for the instrument finds it already detecting."""
+        if not self.captures:
+            self._place_first_scan(self.hardware.trigger_gap_s if waits_for_line else 0.0)
+
+    def advance_to(self, time_s: float) -> None:
+        if self.captures and time_s > self.now_s:
+            self.now_s = time_s
+            self.settle()
+
+    def settle(self) -> None:
+        """Run every event that is due."""
+        environment = self.environment
+        while environment.peek() <= self.now_s:
+            environment.step()
+
+    def synchronize(self) -> None:
+        """Bring SimPy's own clock up to now, before something is scheduled from outside."""
+        if self.environment.now < self.now_s:
+            self.environment.run(self.environment.timeout(self.now_s - self.environment.now))
+            self.now_s = max(self.now_s, self.environment.now)
+
+    def loss_s(self, since_s: float, until_s: float) -> float:
+        """When the device is first absent in this stretch of time."""
+        strikes = self.instrument.faults.between("device_loss", since_s, until_s)
+        return strikes[0].start_s if strikes else math.inf
+
+    def require_device(self, since_s: float | None = None) -> None:
+        """An acquisition does not survive the loss of its device, even if the device comes back."""
+        if self.captures and self.loss_s(self.now_s if since_s is None else since_s, self.now_s) < math.inf:
+            raise DigitizerError(ErrorCode.DEVICE_NOT_PRESENT, "The device was lost from the system.")
+
+    def _place_first_scan(self, first_scan_s: float) -> None:
+        self.instrument = Instrument(self.hardware, self.detect_s, first_scan_s, self.seed)
+        self.timebase = Timebase(self.hardware.timebase_error_ppm, self.instrument.faults)
+
+
+class ModelDisk:
+    """The host's queue and the disk that empties it, first in and first out."""
+
+    def __init__(self, chassis: Chassis) -> None:
+        self._chassis = chassis
+        self._queue: deque[tuple[float, int]] = deque()
+        self._queued_bytes = 0
+        self.queue_limit_bytes = chassis.hardware.host_memory_bytes
+        self.written_bytes = 0
+        self.fill = PeakSeries()
+
+    def accept(self, size_bytes: int) -> None:
+        chassis, queue, hardware = self._chassis, self._queue, self._chassis.hardware
+        while queue and (queue[0][0] <= chassis.now_s or self._queued_bytes + size_bytes > self.queue_limit_bytes):
+            written_s, written_bytes = queue.popleft()
+            chassis.advance_to(written_s)
+            self._queued_bytes -= written_bytes
+        faults, start_s = chassis.instrument.faults, queue[-1][0] if queue else chassis.now_s
+        capacity_bytes = math.inf if hardware.disk_capacity_bytes is None else hardware.disk_capacity_bytes
+        if self.written_bytes + size_bytes > capacity_bytes or faults.between("disk_full", start_s, start_s):
+            raise OSError(errno.ENOSPC, "No space left on the modelled disk")
+        queue.append((faults.finish_s("disk_stall", start_s, size_bytes / hardware.disk_bytes_per_s), size_bytes))
+        self._queued_bytes += size_bytes
+        self.written_bytes += size_bytes
+        self.fill.add(chassis.now_s, min(self._queued_bytes / self.queue_limit_bytes, 1))
+
+    def drain(self) -> None:
+        if self._queue:
+            self._chassis.advance_to(self._queue[-1][0])

@@ -1,0 +1,156 @@
+"""From the inputs to codes. A sample's code depends on its number alone, so it is made only when it is asked for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ftms.arrays import Floats
+from ftms.signal_source import SampleClock, SignalSource
+from hardware.decimation import DELAY_OUTPUTS, decimate
+from hardware.digitizer import Codes
+from hardware.model.converter import Channel, convert
+from hardware.model.generator import WaveformGenerator
+from hardware.model.instrument import Instrument
+from hardware.model.settings import Hardware
+from hardware.model.timebase import SampleGrid
+
+_SHORTEST_PIECE, _LONGEST_PIECE = 2**15, 2**20
+_PIECES_KEPT = 4
+_FILTER_NODES = 9
+_SLOPE_STEP_S = 1e-10
+
+
+class FrontEnd:
+    def __init__(
+        self,
+        sources: Sequence[SignalSource],
+        generator: WaveformGenerator | None,
+        hardware: Hardware,
+        instrument: Instrument,
+        grid: SampleGrid,
+        seed: int,
+    ) -> None:
+        self._sources, self._generator, self._hardware = sources, generator, hardware
+        self._instrument, self._grid, self._seed = instrument, grid, seed
+        self._piece_volts = lru_cache(_PIECES_KEPT)(self._make_piece)
+        self._steady_volts = lru_cache(_PIECES_KEPT)(self._measure_steady_volts)
+
+    def codes(self, channel: Channel, first: int, count: int) -> Codes:
+        """What the device puts in memory."""
+        codes = np.empty(count, np.int16)
+        step = max(_LONGEST_PIECE // self._hardware.fir_decimation, 1)
+        for start in range(0, count, step):
+            codes[start : start + step] = self._filtered_codes(channel, first + start, min(step, count - start))
+        return codes
+
+    def release(self) -> None:
+        self._piece_volts.cache_clear()
+
+    def clock(self, scan: int, sample: int, late_s: float) -> SampleClock:
+        """The true rate at `sample`, and how long after the start of `scan` it is taken."""
+        *_, (_, _, rate_hz) = self._grid.timebase.runs(self._grid.rate_hz, sample, sample)
+        return SampleClock(rate_hz, self._grid.time_s(sample) - self._origin_s(scan) + late_s)
+
+    def volts(self, channel: Channel, first: int, count: int, oversampling: int = 1) -> Floats:
+        """At the converter. `first` and `count` are in samples at `oversampling` times the rate."""
+        volts = np.zeros(count)
+        if channel.coupling == "ground":
+            return volts
+        grid = SampleGrid(self._grid.timebase, self._grid.rate_hz * oversampling)
+        start_s, end_s = grid.time_s(first), grid.time_s(first + count)
+        if self._generator is None or self._generator.settings.monitor_channel != channel.terminal:
+            for scan in range(max(self._instrument.scan_at(start_s), 0), self._instrument.scan_at(end_s) + 1):
+                self._place_scan(volts, channel, scan, first, grid, oversampling)
+            if channel.coupling == "dc" and self._hardware.input_offset_volts:
+                volts += self._hardware.input_offset_volts
+        if self._generator is not None:
+            self._add_generator(volts, self._generator, first, grid, channel)
+        for strike in self._instrument.faults.between("overload", start_s, end_s):
+            begin, end = (max(grid.next_edge(time_s) - first, 0) for time_s in (strike.start_s, strike.end_s))
+            volts[begin:end] += strike.fault.volts
+        return volts
+
+    def _filtered_codes(self, channel: Channel, first: int, count: int) -> Codes:
+        factor, bits = self._hardware.fir_decimation, self._hardware.bits
+        if channel.equalizer:
+            before = len(channel.equalizer) - 1
+            plain = self._filtered_codes(replace(channel, equalizer=()), first - before, count + before)
+            counts = np.convolve(plain, channel.equalizer, "valid")
+        elif factor > 1:
+            span = (first - DELAY_OUTPUTS) * factor, (count + 2 * DELAY_OUTPUTS - 1) * factor + 1
+            counts = decimate(convert(self.volts(channel, *span, factor), channel, bits), factor)
+        else:
+            return convert(self.volts(channel, first, count), channel, bits)
+        return np.clip(np.rint(counts), -(2**15), 2**15 - 1).astype(np.int16)
+
+    def _origin_s(self, scan: int) -> float:
+        onset_s = self._instrument.onset_s(scan)
+        return self._grid.time_s(self._grid.next_edge(onset_s)) if self._hardware.trigger_locked else onset_s
+
+    def _place_scan(
+        self, volts: Floats, channel: Channel, scan: int, first: int, grid: SampleGrid, oversampling: int
+    ) -> None:
+        origin_s = self._origin_s(scan)
+        begin = grid.next_edge(origin_s)
+        end = oversampling * self._grid.next_edge(self._instrument.onset_s(scan + 1) - self._instrument.quiet_s)
+        position, stop = max(first, begin), min(first + len(volts), end)
+        source = channel.terminal % len(self._sources)
+        for run_first, run_stop, rate_hz in grid.timebase.runs(grid.rate_hz, position, stop):
+            anchor = max(run_first, begin)
+            clock = SampleClock(rate_hz, grid.time_s(anchor) - origin_s - (anchor - begin) / rate_hz + channel.late_s)
+            steady_volts = self._steady_volts(source, scan, clock) if channel.coupling == "ac" else 0.0
+            while position < min(run_stop, stop):
+                piece = _piece_around(position - begin)
+                values = self._piece_volts(source, channel.filter_hz, scan, clock, piece)
+                values = values[position - begin - piece.start :][: min(run_stop, stop) - position]
+                np.subtract(values, steady_volts, out=volts[position - first :][: len(values)])
+                position += len(values)
+
+    def _make_piece(self, source: int, filter_hz: float | None, scan: int, clock: SampleClock, piece: range) -> Floats:
+        def early_by(shift_s: float) -> Floats:
+            shifted = SampleClock(clock.rate_hz, clock.start_s - shift_s)
+            return self._sources[source].volts(scan, shifted, piece.start, len(piece))
+
+        def filtered(shift_s: float) -> Floats:
+            if filter_hz is None:
+                return early_by(shift_s)
+            # The filter acts before sampling, so its Gaussian impulse response is integrated between the samples.
+            width_s = math.sqrt(math.log(2)) / (math.tau * filter_hz)
+            nodes, weights = np.polynomial.hermite_e.hermegauss(_FILTER_NODES)
+            total = np.zeros(len(piece))
+            for node, weight in zip(nodes.tolist(), weights / weights.sum(), strict=True):
+                total += weight * early_by(shift_s + node * width_s)
+            return total
+
+        volts = filtered(0.0)
+        if self._hardware.sample_jitter_s:
+            slope = (volts - filtered(_SLOPE_STEP_S)) / _SLOPE_STEP_S
+            rng = np.random.default_rng([self._seed, 2, scan, piece.start])
+            volts = volts + slope * rng.normal(0, self._hardware.sample_jitter_s, len(piece))
+        return volts
+
+    def _measure_steady_volts(self, source: int, scan: int, clock: SampleClock) -> float:
+        volts = self._piece_volts(source, None, scan, clock, _piece_around(0))
+        return float(np.average(volts, weights=np.hanning(len(volts))))
+
+    def _add_generator(
+        self, volts: Floats, generator: WaveformGenerator, first: int, grid: SampleGrid, channel: Channel
+    ) -> None:
+        share = 1.0 if generator.settings.monitor_channel == channel.terminal else generator.settings.feedthrough
+        start_s, end_s = grid.time_s(first), grid.time_s(first + len(volts)) + generator.lead_s
+        for scan in range(max(self._instrument.scan_at(start_s), 0), self._instrument.scan_at(end_s) + 2):
+            origin_s = self._origin_s(scan)
+            begin = max(grid.next_edge(origin_s - generator.lead_s), first)
+            end = min(grid.next_edge(origin_s), first + len(volts))
+            if share and begin < end:
+                time_s = np.linspace(grid.time_s(begin), grid.time_s(end), end - begin, endpoint=False) - origin_s
+                volts[begin - first : end - first] += share * generator.volts(time_s + channel.late_s)
+
+
+def _piece_around(sample: int) -> range:
+    """Pieces double in length up to a limit, so that short records stay cheap and long ones efficient."""
+    length = min(max(1 << max(sample.bit_length() - 1, 0), _SHORTEST_PIECE), _LONGEST_PIECE)
+    return range(sample // length * length, (sample // length + 1) * length)

@@ -1,0 +1,1 @@
+"""NI-SCOPE: the real device behind our protocol, and the model behind NI's own Python package."""
