@@ -26,7 +26,10 @@ FORMAT_VERSION = 2
 
 _CHUNK_SAMPLES = 2**18
 SCAN_COLUMNS = [
-    ("start_delay_s", "<f8"), ("trigger_time_s", "<f8"), ("clipped_samples", "<i8"), ("lost_samples", "<i8")
+    ("start_delay_s", "<f8"),
+    ("trigger_time_s", "<f8"),
+    ("clipped_samples", "<i8"),
+    ("lost_samples", "<i8"),
 ]
 GAP_ROW = np.dtype([("scan", "<i8"), ("first_sample", "<i8"), ("sample_count", "<i8")])
 

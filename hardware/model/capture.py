@@ -163,7 +163,9 @@ class Capture:
         end_s = self.grid.time_s(self.taken(last) - 1 if last.triggered else last.armed)
         recorded = {record.scan for record in self.records}
         scans = range(max(self.records[0].scan, 0), instrument.scan_at(end_s) + 1) if self.records[0].triggered else ()
-        return [scan for scan in scans if scan not in recorded and 0 < min(instrument.pulses_s(scan), default=0) < end_s]
+        return [
+            scan for scan in scans if scan not in recorded and 0 < min(instrument.pulses_s(scan), default=0) < end_s
+        ]
 
     def _fill(self, index: int, sample: int) -> float:
         """How much of the memory has been written since `sample` was. Above 1, it is gone."""

@@ -162,7 +162,12 @@ class Attributes:
             raise
 
     def saved(self) -> bytes:
-        content = {"format": _SAVED_FORMAT, "version": _SAVED_VERSION, "session": self.session, "channels": self.channels}
+        content = {
+            "format": _SAVED_FORMAT,
+            "version": _SAVED_VERSION,
+            "session": self.session,
+            "channels": self.channels,
+        }
         return json.dumps(content, indent=1).encode("ascii")
 
     @classmethod
@@ -206,7 +211,9 @@ def invalid(cause: str) -> DigitizerError:
 
 
 def not_supported(what: str) -> DigitizerError:
-    return DigitizerError(ErrorCode.FUNCTION_NOT_SUPPORTED, f"Function or method not supported: the twin has no {what}.")
+    return DigitizerError(
+        ErrorCode.FUNCTION_NOT_SUPPORTED, f"Function or method not supported: the twin has no {what}."
+    )
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -93,7 +93,9 @@ class NiDigitizer:
                 self._stream_start_s = first.absolute_initial_x - into_record_s
             due_s = self._stream_start_s + into_record_s
             if any(abs(waveform.absolute_initial_x - due_s) * self._sample_rate_hz > 0.5 for waveform in waveforms):
-                raise DigitizerError(ErrorCode.INVALID_VALUE, "A block's time stamp is not that of its place in the stream.")
+                raise DigitizerError(
+                    ErrorCode.INVALID_VALUE, "A block's time stamp is not that of its place in the stream."
+                )
             return Stamp(self._stream_start_s, 0.0, scales)
         trigger_time_s = first.absolute_initial_x - first.relative_initial_x
         return Stamp(trigger_time_s, first.relative_initial_x - into_record_s, scales)

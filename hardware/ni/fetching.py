@@ -143,7 +143,9 @@ class Fetcher:
         if count:
             record, codes = capture.records[index], capture.codes(index, channel, first, count)
             relative_s = absolute_s - (record.trigger_stamp_s if record.triggered else record.armed / rate_hz)
-        return Waveform(index, channel, codes, absolute_s, relative_s, 1 / rate_hz, own.volts_per_count, own.offset_volts)
+        return Waveform(
+            index, channel, codes, absolute_s, relative_s, 1 / rate_hz, own.volts_per_count, own.offset_volts
+        )
 
 
 def chosen_records(values: Mapping[str, Any], record_count: int) -> range:

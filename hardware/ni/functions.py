@@ -1,4 +1,4 @@
-"""The functions of NI-SCOPE's C library that take a session. Each gets its inputs, and returns its outputs, in order."""
+"""NI-SCOPE's C functions that take a session. Each gets its inputs, and returns its outputs, in order."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -31,7 +31,10 @@ _TRIGGERS = {
     "Digital": ("DIGITAL", "trigger_source trigger_slope trigger_holdoff trigger_delay_time"),
     "Edge": ("EDGE", f"trigger_source trigger_level trigger_slope {_LAST}"),
     "Hysteresis": ("HYSTERESIS", f"trigger_source trigger_level trigger_hysteresis trigger_slope {_LAST}"),
-    "Window": ("WINDOW", f"trigger_source trigger_window_low_level trigger_window_high_level trigger_window_mode {_LAST}"),
+    "Window": (
+        "WINDOW",
+        f"trigger_source trigger_window_low_level trigger_window_high_level trigger_window_mode {_LAST}",
+    ),
     "Glitch": ("GLITCH", f"trigger_source trigger_level glitch_width glitch_polarity glitch_condition {_LAST}"),
     "Runt": ("RUNT", f"trigger_source runt_low_threshold runt_high_threshold runt_polarity {_LAST}"),
     "Width": (
@@ -57,7 +60,9 @@ def _setting_channels(names: str) -> Callable[..., Outputs]:
 def _rows(waveforms: Sequence[tuple[Samples, WaveformInfo]], count: int) -> Outputs:
     """The bytes of `count` places for each waveform, and their descriptions."""
     count = max(len(samples) for samples, _ in waveforms) if count < 0 else count
-    padded = [np.pad(samples, (0, count - len(samples))) if len(samples) < count else samples for samples, _ in waveforms]
+    padded = [
+        np.pad(samples, (0, count - len(samples))) if len(samples) < count else samples for samples, _ in waveforms
+    ]
     return b"".join(samples.data for samples in padded), [info for _, info in waveforms]
 
 

@@ -22,7 +22,7 @@ _KILLED_BY_SIGNAL = 128
 
 
 def run_program(runtime: Runtime, command: Sequence[str]) -> int:
-    """Returns its exit status, as a shell gives it. It keeps our standard streams, and its children get the model too."""
+    """Returns its exit status, as a shell gives it. It keeps our streams, and its children get the model too."""
     _require_site_hook(command)
     key = secrets.token_bytes(32)
     with tempfile.TemporaryDirectory(prefix="ftms-") as folder, Listener(backlog=16, authkey=key) as listener:

@@ -35,7 +35,9 @@ def serving(runtime: Runtime, port: int) -> Iterator[int]:
         )
     options = [("grpc.so_reuseport", 0), ("grpc.max_send_message_length", -1)]
     with ThreadPoolExecutor(_WORKERS) as workers:
-        server = grpc.server(workers, [grpc.method_handlers_generic_handler(service.full_name, handlers)], options=options)
+        server = grpc.server(
+            workers, [grpc.method_handlers_generic_handler(service.full_name, handlers)], options=options
+        )
         try:
             if not 0 <= port < 2**16:
                 raise RuntimeError

@@ -107,7 +107,9 @@ class Session:
         self.require_idle()
         self.attributes = attributes = Attributes(self.devices)
         widest_vpp = float(max(self.devices.hardware.ranges_vpp))
-        inputs = tuple(Channel(index % self.devices.channels_each, widest_vpp) for index in range(len(attributes.channels)))
+        inputs = tuple(
+            Channel(index % self.devices.channels_each, widest_vpp) for index in range(len(attributes.channels))
+        )
         setup = replace(self.setup(), channels=inputs, sample_count=_AUTO_SETUP_SAMPLES, pretrigger_samples=0)
         capture = Capture(self._chassis, setup, self.devices.hardware)
         capture.wait_for_samples(capture.records[0], capture.records[0].stop, float("inf"))

@@ -68,13 +68,17 @@ def _trigger(values: dict[str, Any], devices: Devices, channels: tuple[Channel, 
     if kind == "IMMEDIATE":
         return Trigger("immediate")
     auto_after_s = _AUTO_TRIGGER_S if values["trigger_modifier"] == "AUTO" else math.inf
-    trigger = Trigger(delay_s=values["trigger_delay_time"], holdoff_s=values["trigger_holdoff"], auto_after_s=auto_after_s)
+    trigger = Trigger(
+        delay_s=values["trigger_delay_time"], holdoff_s=values["trigger_holdoff"], auto_after_s=auto_after_s
+    )
     if kind == "SOFTWARE":
         return replace(trigger, source="software")
     if kind == "TV":
         return trigger
     if kind == "DIGITAL":
-        return replace(trigger, source=_gate(name), condition=Edge(_DIGITAL_LEVEL_VOLTS, _SIGNS[values["trigger_slope"]]))
+        return replace(
+            trigger, source=_gate(name), condition=Edge(_DIGITAL_LEVEL_VOLTS, _SIGNS[values["trigger_slope"]])
+        )
     trigger = replace(trigger, condition=_condition(kind, values))
     if not name.rpartition("/")[2].strip().isdigit():
         if not name.upper().endswith(("EXTERNAL", "TRIG", "IMMEDIATE")):
@@ -102,6 +106,8 @@ def _condition(kind: str, values: dict[str, Any]) -> Condition:
         limits_s = values["width_low_threshold"], values["width_high_threshold"]
         return Pulse(level, level, _SIGNS[values["width_polarity"]], *limits_s, values["width_condition"] == "WITHIN")
     timing = values["runt_time_condition"]
-    limits_s = (0, math.inf) if timing == "NONE" else (values["runt_time_low_limit"], values["runt_time_high_limit"])
-    levels = values["runt_low_threshold"], values["runt_high_threshold"]
-    return Pulse(*levels, _SIGNS[values["runt_polarity"]], *limits_s, timing != "OUTSIDE", runt=True)
+    shortest_s, longest_s = values["runt_time_low_limit"], values["runt_time_high_limit"]
+    runt = Pulse(values["runt_low_threshold"], values["runt_high_threshold"], _SIGNS[values["runt_polarity"]], runt=True)
+    if timing == "NONE":
+        return runt
+    return replace(runt, shortest_s=shortest_s, longest_s=longest_s, within=timing == "WITHIN")

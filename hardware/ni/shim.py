@@ -65,17 +65,14 @@ class Link:
         return None
 
     def waited(self, seconds: float | None, wait: Callable[[], Any]) -> Any:
-        """A real wait that runs out counts in the model, unless another thread used the device meanwhile."""
-        mark = self.mark()
+        """A real wait that runs out counts in the model, unless another thread moved time on meanwhile."""
+        since_s = self.now_s
         if not (result := wait()):
-            self.count_wait(seconds, mark)
+            self.count_wait(seconds, since_s)
         return result
 
-    def mark(self) -> int:
-        return self._calls
-
-    def count_wait(self, seconds: float | None, mark: int) -> None:
-        if seconds and seconds > 0 and 0 < mark == self._calls and not self._lock.locked():
+    def count_wait(self, seconds: float | None, since_s: float) -> None:
+        if seconds and seconds > 0 and self._calls and self.now_s == since_s and not self._lock.locked():
             skipped_s = self.skipped_s
             self.call("AdvanceTo", self.now_s + seconds)
             self.skipped_s = skipped_s
@@ -183,7 +180,11 @@ def time_patches(link: Link, count_sleeps: bool) -> Iterator[tuple[Any, str, Any
 
     for name in ("time", "monotonic", "perf_counter"):
         yield time, name, partial(lambda clock: clock() + link.skipped_s, getattr(time, name))
-        yield time, f"{name}_ns", partial(lambda clock: clock() + int(1e9 * link.skipped_s), getattr(time, f"{name}_ns"))
+        yield (
+            time,
+            f"{name}_ns",
+            partial(lambda clock: clock() + int(1e9 * link.skipped_s), getattr(time, f"{name}_ns")),
+        )
     if not count_sleeps:
         return
     real_wait, real_nap = threading.Event.wait, asyncio.sleep
@@ -192,9 +193,9 @@ def time_patches(link: Link, count_sleeps: bool) -> Iterator[tuple[Any, str, Any
         return link.waited(timeout, partial(real_wait, event, timeout))
 
     async def nap(delay: float, result: Any = None) -> Any:
-        mark = link.mark()
+        since_s = link.now_s
         await real_nap(delay)
-        link.count_wait(delay, mark)
+        link.count_wait(delay, since_s)
         return result
 
     yield time, "sleep", link.sleep

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ftms.errors import FtmsError
-from scenarios.cli import process, run, scenarios, simulate
+from scenarios.cli import acquire, check_device, drive, process, run, scenarios, serve, simulate
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -23,13 +23,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ftms-twin {version('ftms-twin')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (run, simulate, scenarios, process):
+    for command in (run, simulate, scenarios, process, acquire, drive, serve, check_device):
         subparser = commands.add_parser(command.NAME, help=command.__doc__, description=command.__doc__)
         command.add_arguments(subparser)
         subparser.set_defaults(execute=command.execute)
-    options = parser.parse_args(arguments)
+    options = _parse(parser, list(sys.argv[1:] if arguments is None else arguments))
     try:
-        options.execute(options)
+        return options.execute(options) or 0
     except FtmsError as error:
         return _fail(str(error))
     except BrokenPipeError:
@@ -41,7 +41,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("ftms: interrupted.", file=sys.stderr)
         return _INTERRUPTED
-    return 0
+
+
+def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:
+    """All that follows `--` in `ftms drive` belongs to the program, and must reach it untouched."""
+    if arguments[:1] != [drive.NAME]:
+        return parser.parse_args(arguments)
+    split = arguments.index("--") if "--" in arguments else len(arguments)
+    options, stray = parser.parse_known_args(arguments[:split], argparse.Namespace(program=arguments[split + 1 :]))
+    if stray:
+        parser.error(f"unrecognized arguments: {' '.join(stray)}. The program and its own arguments go after --.")
+    return options
 
 
 def _fail(message: str) -> int:

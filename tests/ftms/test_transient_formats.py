@@ -188,7 +188,7 @@ def test_a_flipped_sample_is_caught_by_the_checksum(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("attribute", "value", "cause"), [("format_version", 2, "Upgrade"), ("format", "x", "not a file of")]
+    ("attribute", "value", "cause"), [("format_version", 3, "Upgrade"), ("format", "x", "not a file of")]
 )
 def test_newer_and_foreign_hdf5(attribute, value, cause, tmp_path):
     path = shutil.copy(Path(__file__).parents[1] / "data" / "records-v1.h5", tmp_path)

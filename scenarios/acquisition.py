@@ -1,0 +1,199 @@
+"""The jobs around a digitizer: acquiring with our driver, running another program, and checking a real device."""
+
+import platform
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ftms.errors import InputError
+from ftms.formats import open_recording
+from ftms.formats.files import PathLike, replacing
+from ftms.progress import Progress, ignore_progress
+from hardware import Acquired, Acquisition, ModelDigitizer, NiDigitizer, acquire
+from hardware.driver.acquire import INTERRUPTED, Journal
+from hardware.driver.recognition import irregular_records
+from hardware.driver.storage import OnSaved, Process
+from hardware.model.audit import audit
+from hardware.ni.check import observe
+from hardware.ni.launcher import run_program
+from hardware.ni.runtime import Clock, Runtime
+from hardware.ni.shim import standing_in
+from hardware.timeline import Timeline, device_timeline, driver_spans, model_timeline
+from scenarios import output
+from scenarios.report.timeline import render_timeline
+from scenarios.schema import Scenario
+from scenarios.simulation import SIMULATED, build_rig
+
+_LIBRARIES = ("ftms-twin", "numpy", "h5py", "simpy")
+_SHOWN_SECTIONS = {"seed", "acquisition", "hardware"}
+
+
+def acquire_records(
+    source: Scenario | tuple[str, Acquisition],
+    path: PathLike,
+    *,
+    timing_only: bool = False,
+    endless: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    on_saved: OnSaved | None = None,
+    process: Process | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+    progress: Progress = ignore_progress,
+) -> dict[str, Any]:
+    """Run our driver on a scenario's twin, or on a device given by its resource name and what to ask of it.
+
+    The records go to `path`, with a summary, which is also returned, and a report beside them. `timing_only` makes
+    no samples and no file of records. Records that are not simulated are replaced only if told to `overwrite`.
+    """
+    path, journal = Path(path), Journal()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    if timing_only and (endless or process or not isinstance(source, Scenario)):
+        raise InputError("A timing-only run needs the twin and an end, and has no samples to process.")
+    if not (timing_only or overwrite) and path.exists() and not _is_simulated(path):
+        raise InputError(f"{path} exists, and is not simulated. Choose another name, or add --overwrite.")
+    with ExitStack() as stack:
+        chosen: dict[str, Any]
+        if isinstance(source, Scenario):
+            rig = build_rig(source, timing_only=timing_only)
+            acquisition, title = rig.acquisition, source.description or "Simulated acquisition"
+            settings = source.model_dump(mode="json", exclude_none=True)
+            chosen = {"mass_law": rig.twin.mass_law, "polarity": source.sample.polarity, "provenance": SIMULATED}
+            chosen.update(digitizer=ModelDigitizer(rig.chassis), disk=rig.chassis.disk)
+        else:
+            title, acquisition = source
+            acquisition = acquisition.model_copy(update={"trigger_sequence": acquisition.trigger_sequence or "auto"})
+            device = stack.enter_context(NiDigitizer(title))
+            settings = {"resource": title, **device.identity(), "acquisition": acquisition.model_dump(mode="json")}
+            chosen = {"digitizer": device, "provenance": {"format": "ftms-twin", **settings}}
+        acquired = acquire(
+            acquisition=acquisition,
+            path=None if timing_only else path,
+            endless=endless,
+            on_saved=on_saved,
+            process=process,
+            should_stop=should_stop,
+            journal=journal,
+            progress=progress,
+            **chosen,
+        )
+    progress("Writing results", 0)
+    times_s = [stamp.trigger_time_s for stamp in journal.stamps if acquisition.mode == "records"]
+    skipped, off_beat = irregular_records(
+        times_s, acquired.sequence.period_s, 2 / acquired.configuration.sample_rate_hz
+    )
+    if isinstance(source, Scenario):
+        timeline = model_timeline(rig.chassis, driver_spans(acquired, journal))
+    else:
+        timeline = device_timeline(acquired, acquisition, journal, skipped)
+    finished = acquired.stopped_by is None or (endless and acquired.stopped_by == INTERRUPTED)
+    summary = {
+        "command": "acquire",
+        "simulated": isinstance(source, Scenario),
+        "settings": settings,
+        "finished": finished,
+        "acquired": asdict(acquired),
+        "timing": timeline.figures(),
+        "off_beat_records": off_beat,
+        "warnings": _warnings(acquired, finished, timeline.lost_scans, off_beat),
+    }
+    names = (path.with_suffix(f".{name}") for name in (output.SUMMARY, output.REPORT))
+    written = [path] if acquired.saved_scans and not timing_only else []
+    return _write(summary, timeline, title, *names, report=report, written=written)
+
+
+def drive_program(
+    scenario: Scenario,
+    command: Sequence[str],
+    out: PathLike | None = None,
+    *,
+    clock: Clock = "virtual",
+    report: bool = True,
+) -> dict[str, Any]:
+    """Run a Python program whose `niscope` talks to the scenario's twin. The summary has its `exit_status`."""
+    if out is not None and Path(out).is_file():
+        raise InputError(f"{out} is a file, but --out names a folder. Choose another.")
+    runtime = Runtime(build_rig(scenario).chassis, clock)
+    status = run_program(runtime, command)
+    return summarize_runtime(scenario, runtime, out, report, command="drive", program=list(command), exit_status=status)
+
+
+def summarize_runtime(
+    scenario: Scenario, runtime: Runtime, out: PathLike | None, report: bool, **entries: Any
+) -> dict[str, Any]:
+    """What other programs did with the twin. With a folder `out`, the summary and report are written there."""
+    timeline, findings = model_timeline(runtime.chassis), audit(runtime.chassis)
+    warnings = [*map(str, findings), *runtime.unsupported]
+    if timeline.missed_s:
+        warnings.append(f"The digitizer was busy for {len(timeline.missed_s):,} triggers, and missed those scans.")
+    if not runtime.sessions_opened:
+        warnings.append("No niscope session was opened on the twin.")
+    if any(fault.kind.startswith("disk") for fault in scenario.hardware.faults):
+        warnings.append("The disk faults had no effect, because a program of your own writes to the real disk.")
+    summary = {
+        **entries,
+        "simulated": True,
+        "clock": runtime.clock,
+        "settings": scenario.model_dump(mode="json", exclude_none=True),
+        "sessions": runtime.sessions_opened,
+        "timing": timeline.figures(),
+        "findings": [asdict(finding) for finding in findings],
+        "warnings": warnings,
+    }
+    if out is None:
+        return summary
+    title = " ".join(entries.get("program", ())) or scenario.description or "The twin over gRPC"
+    return _write(summary, timeline, title, Path(out) / output.SUMMARY, Path(out) / output.REPORT, report=report)
+
+
+def check_device(resource: str, scenario: Scenario) -> dict[str, tuple[str, str]]:
+    """For each experiment, what the device did, and what the scenario's model of it does."""
+    real = observe(resource)
+    with standing_in(Runtime(build_rig(scenario).chassis).call):
+        modelled = observe("twin")
+    return {name: (real[name], modelled[name]) for name in real}
+
+
+def _is_simulated(path: Path) -> bool:
+    try:
+        return bool(open_recording(path)[0].provenance.get("simulated"))
+    except InputError:
+        return False
+
+
+def _warnings(acquired: Acquired, finished: bool, lost_scans: int, off_beat: list[int]) -> list[str]:
+    first = min(off_beat, default=0)
+    conditions = {
+        f"The acquisition stopped after {acquired.saved_scans:,} scans. {acquired.stopped_by}": not finished,
+        f"{acquired.lost_samples:,} samples a channel were lost, and are marked as gaps.": acquired.lost_samples,
+        f"{acquired.clipped_samples:,} samples were clipped. Use a wider input range.": acquired.clipped_samples,
+        f"{lost_scans:,} of the instrument's scans were missed.": lost_scans,
+        f"{len(off_beat):,} records were triggered off the instrument's beat, from record {first} on.": off_beat,
+    }
+    return [warning for warning, holds in conditions.items() if holds]
+
+
+def _write(
+    summary: dict[str, Any],
+    timeline: Timeline,
+    title: str,
+    summary_path: Path,
+    report_path: Path,
+    *,
+    report: bool,
+    written: Sequence[Path] = (),
+) -> dict[str, Any]:
+    summary["versions"] = {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+    summary["files"] = [path.name for path in (*written, summary_path, *[report_path] * report)]
+    if report:
+        settings = summary["settings"]
+        shown = {key: value for key, value in settings.items() if key in _SHOWN_SECTIONS or not summary["simulated"]}
+        with replacing(report_path) as temporary:
+            temporary.write_text(render_timeline(title, timeline, summary, shown), encoding="utf-8", errors="replace")
+    with replacing(summary_path) as temporary:
+        output.write_json(temporary, summary)
+    return summary

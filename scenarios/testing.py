@@ -1,0 +1,137 @@
+"""The twin behind `niscope`, for the tests of your own driver. The `ftms_twin` fixture makes these."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftms.arrays import Floats
+from ftms.formats.files import PathLike
+from hardware import Fault
+from hardware.digitizer import Codes
+from hardware.model.audit import Finding, audit
+from hardware.model.capture import Capture
+from hardware.model.sequencer import Record
+from hardware.ni.runtime import Clock, Runtime
+from hardware.ni.shim import standing_in
+from scenarios.acquisition import summarize_runtime
+from scenarios.loading import load_scenario
+from scenarios.schema import Scenario
+from scenarios.simulation import build_rig
+from twin import Truth
+
+__all__ = ["Bench", "Fault", "Finding", "Record", "simulated_niscope"]
+
+_COMPARED_AT_ONCE = 2**20
+_SHIFTS_TRIED = 4
+
+
+class Bench:
+    """The truth behind a simulated `niscope`. Records are those of the latest acquisition.
+
+    Samples are counted from a record's first, or from the start of a stream that was never triggered.
+    """
+
+    def __init__(self, scenario: Scenario, clock: Clock = "virtual") -> None:
+        self.scenario, self._rig = scenario, build_rig(scenario)
+        self._runtime = Runtime(self._rig.chassis, clock)
+
+    @property
+    def now_s(self) -> float:
+        """Virtual time since the first initiate."""
+        return self._rig.chassis.now_s
+
+    @property
+    def records(self) -> list[Record]:
+        """Each triggered record, with its `scan` and `trigger_time_s`."""
+        return [record for record in self._capture.records if record.triggered]
+
+    def truth(self, record: int = 0) -> Truth:
+        """The ions and lines of a triggered record, with time counted from its first sample."""
+        return self._rig.twin.truth(self._capture.clock(self.records[record]), [self.records[record].scan])
+
+    def codes(self, count: int | None = None, *, first: int = 0, record: int = 0, channel: int = 0) -> Codes:
+        """What the converter gave, fetched or not. By default up to the newest sample."""
+        own = self._capture.records[record]
+        start = first + (own.first if own.triggered else own.armed)
+        return self._capture.codes(record, channel, start, self._capture.taken(own) - start if count is None else count)
+
+    def volts(self, count: int | None = None, *, first: int = 0, record: int = 0, channel: int = 0) -> Floats:
+        own = self._capture.setup.channels[channel]
+        return self.codes(count, first=first, record=record, channel=channel) * own.volts_per_count + own.offset_volts
+
+    def write_to_disk(self, size_bytes: int) -> None:
+        """Takes the time that the modelled disk would, and raises `OSError` if it is full. Call it from a fake file."""
+        disk = self._rig.chassis.disk
+        disk.accept(size_bytes)
+        disk.drain()
+
+    def findings(self) -> list[Finding]:
+        return audit(self._rig.chassis)
+
+    def assert_clean(self) -> None:
+        """No overflow, and no fetch that skipped or repeated samples."""
+        if findings := self.findings():
+            raise AssertionError(" ".join(map(str, findings)))
+
+    def assert_samples(
+        self, samples: ArrayLike, *, lost: Iterable[tuple[int, int]] = (), record: int = 0, channel: int = 0
+    ) -> None:
+        """These 16-bit codes, or volts, are the record's. Only the runs in `lost` (first sample, count) may differ."""
+        given, own = np.asarray(samples), self._capture.records[record]
+        truth = self.volts if given.dtype.kind == "f" else self.codes
+        allowed = self._capture.setup.channels[channel].volts_per_count / 2 if given.dtype.kind == "f" else 0
+        if given.ndim != 1 or len(given) == 0:
+            raise AssertionError(f"Expected one row of samples, but got the shape {given.shape}.")
+        if own.triggered and len(given) != own.stop - own.first:
+            raise AssertionError(f"Record {record} has {own.stop - own.first:,} samples, not {len(given):,}.")
+        excused = np.zeros(len(given), bool)
+        for first, count in lost:
+            excused[first : first + count] = True
+
+        def differing(first: int, count: int, shift: int = 0) -> Any:
+            part = given[first : first + count].astype(float)
+            expected = truth(len(part), first=first + shift, record=record, channel=channel)
+            return np.flatnonzero(~(np.abs(part - expected) <= allowed) & ~excused[first : first + count])
+
+        for first in range(0, len(given), _COMPARED_AT_ONCE):
+            if len(wrong := differing(first, _COMPARED_AT_ONCE)):
+                at = first + int(wrong[0])
+                shifts = [n for n in range(-_SHIFTS_TRIED, _SHIFTS_TRIED + 1) if not len(differing(at, 16, n))]
+                cause = f"From there it is off by {shifts[0]:+d}." if shifts else "No gap was declared there."
+                raise AssertionError(f"Sample {at:,} of record {record} is not the one that was taken. {cause}")
+
+    def summary(self, out: PathLike | None = None) -> dict[str, Any]:
+        """As `ftms drive` gives it. With a folder `out`, it and the report are written there."""
+        return summarize_runtime(self.scenario, self._runtime, out, report=True, command="test")
+
+    @property
+    def _capture(self) -> Capture:
+        if not self._rig.chassis.captures:
+            raise AssertionError("No acquisition has been initiated.")
+        return self._rig.chassis.captures[-1]
+
+
+@contextmanager
+def simulated_niscope(
+    scenario: Scenario | PathLike = "mrfa",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    faults: Sequence[Fault | Mapping[str, Any]] = (),
+    clock: Clock = "virtual",
+) -> Iterator[Bench]:
+    """Within the block, `niscope.Session` opens the twin under any name. `faults` are added to the scenario's.
+
+    `overrides` change the keys of a scenario that is given by name or path.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario, overrides)
+    elif overrides:
+        raise TypeError("overrides need a scenario's name or path; give them to load_scenario instead.")
+    added = tuple(fault if isinstance(fault, Fault) else Fault.parse(fault, "faults") for fault in faults)
+    hardware = scenario.hardware.model_copy(update={"faults": scenario.hardware.faults + added})
+    bench = Bench(scenario.model_copy(update={"hardware": hardware}), clock)
+    with standing_in(bench._runtime.call, count_sleeps=clock == "virtual"):
+        yield bench
