@@ -10,6 +10,8 @@ from ftms.arrays import Floats
 from ftms.errors import InputError
 from ftms.transient import Recording
 
+_NOISE_CHUNK = 2**14
+
 
 @dataclass(frozen=True)
 class SampleClock:
@@ -23,6 +25,20 @@ class SignalSource(Protocol):
     def volts(self, scan: int, clock: SampleClock, first_sample: int, sample_count: int) -> Floats:
         """One block of one scan. A sample's value does not depend on how the scan is cut into blocks."""
         ...
+
+
+@dataclass(frozen=True)
+class WhiteNoise:
+    """Gaussian, with a given density up to half the sample rate. Each scan has its own."""
+
+    volts_per_root_hz: float
+    seed: int
+
+    def volts(self, scan: int, clock: SampleClock, first_sample: int, sample_count: int) -> Floats:
+        chunks = range(first_sample // _NOISE_CHUNK, (first_sample + sample_count) // _NOISE_CHUNK + 1)
+        drawn = [np.random.default_rng([self.seed, scan, chunk, 4]).standard_normal(_NOISE_CHUNK) for chunk in chunks]
+        normals = np.concatenate(drawn)[first_sample % _NOISE_CHUNK :][:sample_count]
+        return normals * self.volts_per_root_hz * math.sqrt(clock.rate_hz / 2)
 
 
 class RecordedSource:

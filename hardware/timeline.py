@@ -13,6 +13,7 @@ from hardware.model.chassis import Chassis
 from hardware.model.faults import FaultKind
 
 _MOST_SCANS_SHOWN = 5000
+_ENDINGS = {"device_loss": "the loss of the device", "disk_full": "a full disk"}
 _STALLS = {"bus_stall": "a bus stall", "disk_stall": "a disk stall"}
 
 
@@ -56,10 +57,10 @@ class Timeline:
         if lost and not overloaded:
             stalls = [_STALLS[kind] for kind, _, _ in self.faults if kind in _STALLS]
             queue_filled = max((fill for _, fill in self.queue_fill), default=0) > 0.9
-            cut_short = [kind.replace("_", " ") for kind, _, _ in self.faults if kind in ("device_loss", "disk_full")]
+            cut_short = [_ENDINGS[kind] for kind, _, _ in self.faults if kind in _ENDINGS]
             bottleneck = next(iter(stalls + cut_short), "disk" if queue_filled else "the program")
         elif self.missed_s and not lost:
-            bottleneck = "record length"
+            bottleneck = "the record's length"
         return {
             "keeps_up": not (lost or self.missed_s),
             "can_go_on": not (lost or self.missed_s or overloaded),

@@ -10,7 +10,7 @@ from ftms.errors import InputError
 from ftms.formats import open_recording
 from ftms.formats.files import PathLike, replacing, require_free_space
 from ftms.progress import Progress, ignore_progress
-from ftms.signal_source import SampleClock, SignalSource
+from ftms.signal_source import SampleClock, SignalSource, WhiteNoise
 from hardware import (
     Acquired,
     Acquisition,
@@ -57,12 +57,15 @@ def build_rig(scenario: Scenario, *, timing_only: bool = False) -> Rig:
     configuration = nearest_configuration(scenario.acquisition, scenario.hardware)
     twin = Twin(scenario, np.random.default_rng(scenario.seed))
     true_rate_hz = configuration.sample_rate_hz * (1 + 1e-6 * scenario.hardware.timebase_error_ppm)
+    preamplifier = scenario.preamplifier
+    noise_volts_per_root_hz = preamplifier.noise * preamplifier.gain * 1e-9 * preamplifier.noise_nv_per_root_hz
     chassis = Chassis(
         [] if timing_only else _channel_sources(twin),
         scenario.hardware,
         detect_s=configuration.sample_count / true_rate_hz,
         seed=scenario.seed,
         generator=_waveform_generator(scenario, twin),
+        between_scans=WhiteNoise(noise_volts_per_root_hz, scenario.seed),
     )
     sequence = scenario.acquisition.trigger_sequence or scenario.hardware.trigger_sequence
     return Rig(twin, chassis, scenario.acquisition.model_copy(update={"trigger_sequence": sequence}))

@@ -37,9 +37,7 @@ class Capture:
         chassis.synchronize()
         self.chassis, self.setup, self.hardware = chassis, setup, hardware
         self.grid = SampleGrid(chassis.timebase, setup.rate_hz)
-        self._front_end = FrontEnd(
-            chassis.sources, chassis.generator, hardware, chassis.instrument, self.grid, chassis.seed
-        )
+        self._front_end = FrontEnd(chassis, hardware, self.grid)
         memory_samples = hardware.memory_bytes // BYTES_PER_SAMPLE
         self._shares = min(max(memory_samples // setup.sample_count, 1), setup.record_count)
         self._share_samples = memory_samples // self._shares
@@ -74,7 +72,7 @@ class Capture:
             self.aborted_s = self.chassis.now_s
             self._sequencer.stop()
             self.chassis.settle()
-            self._front_end.release()
+        self._front_end.release()
 
     def send_software_trigger(self, which: Which) -> None:
         self.chassis.synchronize()

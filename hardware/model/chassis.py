@@ -24,6 +24,7 @@ class Chassis:
     """Time starts at the first initiate. `sources` feed the inputs in turn; with none, no samples are made.
 
     `detect_s` is how long the instrument detects in each scan, and `seed` fixes the hardware's own random draws.
+    Between scans the inputs carry `between_scans`, whose scan number is that of the source; or else nothing.
     """
 
     def __init__(
@@ -34,9 +35,10 @@ class Chassis:
         detect_s: float = 1.0,
         seed: int = 0,
         generator: WaveformGenerator | None = None,
+        between_scans: SignalSource | None = None,
     ) -> None:
         self.sources, self.hardware, self.generator = sources, hardware or Hardware(), generator
-        self.detect_s, self.seed = detect_s, seed
+        self.detect_s, self.seed, self.between_scans = detect_s, seed, between_scans
         self.environment = simpy.Environment()
         self.now_s = 0.0
         self.captures: list[Capture] = []

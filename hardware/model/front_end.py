@@ -1,19 +1,18 @@
 """From the inputs to codes. A sample's code depends on its number alone, so it is made only when it is asked for."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ftms.arrays import Floats
-from ftms.signal_source import SampleClock, SignalSource
+from ftms.signal_source import SampleClock
 from hardware.decimation import DELAY_OUTPUTS, decimate
 from hardware.digitizer import Codes
+from hardware.model.chassis import Chassis
 from hardware.model.converter import Channel, convert
 from hardware.model.generator import WaveformGenerator
-from hardware.model.instrument import Instrument
 from hardware.model.settings import Hardware
 from hardware.model.timebase import SampleGrid
 
@@ -24,17 +23,9 @@ _SLOPE_STEP_S = 1e-10
 
 
 class FrontEnd:
-    def __init__(
-        self,
-        sources: Sequence[SignalSource],
-        generator: WaveformGenerator | None,
-        hardware: Hardware,
-        instrument: Instrument,
-        grid: SampleGrid,
-        seed: int,
-    ) -> None:
-        self._sources, self._generator, self._hardware = sources, generator, hardware
-        self._instrument, self._grid, self._seed = instrument, grid, seed
+    def __init__(self, chassis: Chassis, hardware: Hardware, grid: SampleGrid) -> None:
+        self._sources, self._between_scans, self._generator = chassis.sources, chassis.between_scans, chassis.generator
+        self._hardware, self._instrument, self._grid, self._seed = hardware, chassis.instrument, grid, chassis.seed
         self._piece_volts = lru_cache(_PIECES_KEPT)(self._make_piece)
         self._steady_volts = lru_cache(_PIECES_KEPT)(self._measure_steady_volts)
 
@@ -62,8 +53,12 @@ class FrontEnd:
         grid = SampleGrid(self._grid.timebase, self._grid.rate_hz * oversampling)
         start_s, end_s = grid.time_s(first), grid.time_s(first + count)
         if self._generator is None or self._generator.settings.monitor_channel != channel.terminal:
+            filled = max(first, 0)
             for scan in range(max(self._instrument.scan_at(start_s), 0), self._instrument.scan_at(end_s) + 1):
-                self._place_scan(volts, channel, scan, first, grid, oversampling)
+                if placed := self._place_scan(volts, channel, scan, first, grid, oversampling):
+                    self._place_quiet(volts, channel, first, range(filled, placed.start), grid)
+                    filled = placed.stop
+            self._place_quiet(volts, channel, first, range(filled, first + count), grid)
             if channel.coupling == "dc" and self._hardware.input_offset_volts:
                 volts += self._hardware.input_offset_volts
         if self._generator is not None:
@@ -92,7 +87,7 @@ class FrontEnd:
 
     def _place_scan(
         self, volts: Floats, channel: Channel, scan: int, first: int, grid: SampleGrid, oversampling: int
-    ) -> None:
+    ) -> range:
         origin_s = self._origin_s(scan)
         begin = grid.next_edge(origin_s)
         end = oversampling * self._grid.next_edge(self._instrument.onset_s(scan + 1) - self._instrument.quiet_s)
@@ -108,6 +103,13 @@ class FrontEnd:
                 values = values[position - begin - piece.start :][: min(run_stop, stop) - position]
                 np.subtract(values, steady_volts, out=volts[position - first :][: len(values)])
                 position += len(values)
+        return range(max(first, begin), stop)
+
+    def _place_quiet(self, volts: Floats, channel: Channel, first: int, samples: range, grid: SampleGrid) -> None:
+        if samples and self._between_scans is not None:
+            source, clock = channel.terminal % len(self._sources), SampleClock(grid.rate_hz)
+            quiet = self._between_scans.volts(source, clock, samples.start, len(samples))
+            volts[samples.start - first : samples.stop - first] = quiet
 
     def _make_piece(self, source: int, filter_hz: float | None, scan: int, clock: SampleClock, piece: range) -> Floats:
         def early_by(shift_s: float) -> Floats:

@@ -21,8 +21,8 @@ class Generator(Settings):
     """The generator's resolution."""
     waveform_file: str | None = None
     """A .npy file of volts to play instead of the excitation's sweep."""
-    monitor_channel: int | None = Field(1, ge=0, le=1)
-    """The input that is wired to the generator instead of the cell."""
+    monitor_channel: Literal[0, 1, "none"] = 1
+    """The input that is wired to the generator instead of the cell: 0, 1 or none."""
     feedthrough: float = 0.0
     """The share of the generator's volts that leaks into the cell's signal."""
 

@@ -14,12 +14,12 @@ from ftms.errors import InputError
 from hardware.errors import ErrorCode
 from hardware.ni.extra import import_extra
 from hardware.ni.runtime import OVERLOAD_MESSAGE, Runtime
+from hardware.ni.shim import INFO_FIELDS
 
 _LOOPBACK = "127.0.0.1"
 _WORKERS = 8
 _ONLY_NEW, _ONLY_EXISTING = 1, 2
 _SAMPLE_TYPES = {"FetchBinary16": np.int16, "FetchBinary32": np.int32}
-_INFO_FIELDS = ("absolute_initial_x", "relative_initial_x", "x_increment", "actual_samples", "offset", "gain")
 
 
 @contextmanager
@@ -76,7 +76,7 @@ class _Device:
         for field, value in zip(fields, outputs, strict=True):
             if field.message_type is not None:
                 for info in value:
-                    getattr(response, field.name).add(**dict(zip(_INFO_FIELDS, info, strict=True)))
+                    getattr(response, field.name).add(**dict(zip(INFO_FIELDS, info, strict=True)))
             elif isinstance(value, bytes) and field.type != field.TYPE_BYTES:
                 getattr(response, field.name).extend(np.frombuffer(value, _SAMPLE_TYPES.get(name, np.float64)).tolist())
             elif isinstance(value, list):

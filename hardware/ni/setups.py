@@ -107,7 +107,9 @@ def _condition(kind: str, values: dict[str, Any]) -> Condition:
         return Pulse(level, level, _SIGNS[values["width_polarity"]], *limits_s, values["width_condition"] == "WITHIN")
     timing = values["runt_time_condition"]
     shortest_s, longest_s = values["runt_time_low_limit"], values["runt_time_high_limit"]
-    runt = Pulse(values["runt_low_threshold"], values["runt_high_threshold"], _SIGNS[values["runt_polarity"]], runt=True)
+    runt = Pulse(
+        values["runt_low_threshold"], values["runt_high_threshold"], _SIGNS[values["runt_polarity"]], runt=True
+    )
     if timing == "NONE":
         return runt
     return replace(runt, shortest_s=shortest_s, longest_s=longest_s, within=timing == "WITHIN")

@@ -23,8 +23,9 @@ _ENCODING = "windows-1251"
 _KNOWN_VERSIONS = ("1.4.", "1.5.")
 _DEVICE_NOT_PRESENT = -88705
 _SLEEP_SLICE_S = 0.05
+_CLOCKS = [name + unit for name in ("time", "monotonic", "perf_counter") for unit in ("", "_ns")]
 _ALIASES = {"close": "Close", "reset": "Reset", "self_test": "SelfTest"}
-_INFO_FIELDS = ("absolute_initial_x", "relative_initial_x", "x_increment", "actual_samples", "offset", "gain")
+INFO_FIELDS = ("absolute_initial_x", "relative_initial_x", "x_increment", "actual_samples", "offset", "gain")
 _real_sleep, _real_clock = time.sleep, time.perf_counter
 
 
@@ -152,7 +153,7 @@ def _give(value: Any, target: Any) -> None:
     elif isinstance(value, list):
         for index, item in enumerate(value[: len(target)]):
             if isinstance(item, tuple):
-                for field, number in zip(_INFO_FIELDS, item):  # noqa: B905
+                for field, number in zip(INFO_FIELDS, item):  # noqa: B905
                     setattr(target[index], field, number)
             else:
                 target[index] = item
@@ -174,17 +175,20 @@ def require_known_version() -> None:
         raise RuntimeError(f"ftms-twin stands in for niscope 1.4 and 1.5, but this is {found}. Install niscope 1.5.")
 
 
+class _ShiftedClock:
+    def __init__(self, clock: Callable[[], float], link: Link, nanoseconds: bool) -> None:
+        self._clock, self._link, self._nanoseconds = clock, link, nanoseconds
+
+    def __call__(self) -> float:
+        return self._clock() + (int(1e9 * self._link.skipped_s) if self._nanoseconds else self._link.skipped_s)
+
+
 def time_patches(link: Link, count_sleeps: bool) -> Iterator[tuple[Any, str, Any]]:
     """What to replace, so that clocks keep up with virtual time, and so that waiting moves it on."""
     import asyncio
 
-    for name in ("time", "monotonic", "perf_counter"):
-        yield time, name, partial(lambda clock: clock() + link.skipped_s, getattr(time, name))
-        yield (
-            time,
-            f"{name}_ns",
-            partial(lambda clock: clock() + int(1e9 * link.skipped_s), getattr(time, f"{name}_ns")),
-        )
+    for name in _CLOCKS:
+        yield time, name, _ShiftedClock(getattr(time, name), link, nanoseconds=name.endswith("_ns"))
     if not count_sleeps:
         return
     real_wait, real_nap = threading.Event.wait, asyncio.sleep
@@ -211,12 +215,7 @@ def standing_in(send: Callable[..., Any], count_sleeps: bool = True) -> Iterator
     singletons = [importlib.import_module(f"{package}._library_singleton") for package in ("niscope", "nitclk")]
     require_known_version()
     patches = [*((singleton, "_instance", library) for singleton in singletons), *time_patches(link, count_sleeps)]
-    # Modules that are already imported may hold their own `from time import sleep`.
-    patches += [
-        (module, "sleep", link.sleep)
-        for name, module in list(sys.modules.items())
-        if count_sleeps and name != "time" and getattr(module, "__dict__", {}).get("sleep") is _real_sleep
-    ]
+    patches += _imported_copies(patches)
     originals = [(holder, name, getattr(holder, name)) for holder, name, _ in patches]
     for patch in patches:
         setattr(*patch)
@@ -225,6 +224,22 @@ def standing_in(send: Callable[..., Any], count_sleeps: bool = True) -> Iterator
     finally:
         for original in reversed(originals):
             setattr(*original)
+        link.start_afresh()
+
+
+def _imported_copies(patches: list[tuple[Any, str, Any]]) -> list[tuple[Any, str, Any]]:
+    """A user's module may hold its own `from time import sleep`: the real one, or an earlier stand-in."""
+    replacements, copies = {name: new for holder, name, new in patches if holder is time}, []
+    for module_name, module in list(sys.modules.items()):
+        if module_name.partition(".")[0] not in {*sys.stdlib_module_names, "_pytest"}:
+            for name, new in replacements.items():
+                held = getattr(module, "__dict__", {}).get(name)
+                is_stand_in = type(held) is _ShiftedClock or (
+                    type(held) is types.MethodType and held.__func__ is Link.sleep
+                )
+                if held is getattr(time, name) or is_stand_in:
+                    copies.append((module, name, new))
+    return copies
 
 
 def _stand_in_for_good(address: str, key: bytes, count_sleeps: bool) -> None:

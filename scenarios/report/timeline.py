@@ -18,7 +18,11 @@ def verdict(timing: Mapping[str, Any]) -> str:
     """
     cause = timing["bottleneck"]
     load = timing["loads"].get(cause)
-    stage = f"the {cause}, at {_percent(load)} of its capacity" if load is not None else cause
+    stage = (
+        f"the {cause}, at {_percent(load)} of its capacity"
+        if load is not None
+        else {"disk": "the disk"}.get(cause, cause)
+    )
     if not timing["records"]:
         return "Nothing was recorded."
     if not timing["keeps_up"]:
