@@ -171,8 +171,8 @@ def _warnings(acquired: Acquired, finished: bool, lost_scans: int, off_beat: lis
         f"The acquisition stopped after {acquired.saved_scans:,} scans. {acquired.stopped_by}": not finished,
         f"{acquired.lost_samples:,} samples a channel were lost, and are marked as gaps.": acquired.lost_samples,
         f"{acquired.clipped_samples:,} samples were clipped. Use a wider input range.": acquired.clipped_samples,
-        f"{lost_scans:,} of the instrument's scans were missed.": lost_scans,
-        f"{len(off_beat):,} records were triggered off the instrument's beat, from record {first} on.": off_beat,
+        f"No record caught {lost_scans:,} of the instrument's scans.": lost_scans,
+        f"Records triggered off the instrument's beat: {len(off_beat):,}, the first being record {first}.": off_beat,
     }
     return [warning for warning, holds in conditions.items() if holds]
 

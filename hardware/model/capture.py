@@ -140,6 +140,8 @@ class Capture:
         chassis.memory_fill.add(chassis.now_s, min(fill, 1))
         self._in_this_fetch.append((index, channel, first, first + count))
         if fill > 1:
+            if self._shares == 1:
+                chassis.memory_fill.add(min(self.grid.time_s(first + self._share_samples), chassis.now_s), 1)
             raise DigitizerError(
                 ErrorCode.DATA_OVERWRITTEN, "The requested data has been overwritten in memory before it was fetched."
             )

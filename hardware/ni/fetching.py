@@ -18,6 +18,7 @@ WaveformInfo = tuple[float, float, float, int, float, float]
 
 # A program that would hang gets an error instead.
 _FOR_EVER_S = 3600.0
+_LONGEST_TIMEOUT_S = 86_400.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +64,14 @@ class Fetcher:
         """
         capture, rate_hz = self.capture, self.capture.setup.rate_hz
         length_s = max(count, capture.setup.sample_count) / rate_hz
-        spans = []
+        records, spans = chosen_records(values), []
+        if records.stop > capture.setup.record_count:
+            raise DigitizerError(ErrorCode.RECORD_NOT_ACQUIRED, "The last acquisition had fewer records than that.")
+        if timeout_s > _LONGEST_TIMEOUT_S:
+            timeout_s = -1
         deadline_s = capture.chassis.now_s + timeout_s
         with capture.fetching():
-            for index in chosen_records(values, capture.setup.record_count):
+            for index in records:
                 if timeout_s < 0:
                     deadline_s = capture.chassis.now_s + _FOR_EVER_S + length_s
                 # Every channel's place is fixed before any of them takes time on the bus.
@@ -148,7 +153,8 @@ class Fetcher:
         )
 
 
-def chosen_records(values: Mapping[str, Any], record_count: int) -> range:
+def chosen_records(values: Mapping[str, Any]) -> range:
+    record_count = values["horz_num_records"]
     first, count = values["_fetch_record_number"], values["_fetch_num_records"]
     records = range(first, record_count if count < 0 else first + count)
     if not records or records.stop > record_count:

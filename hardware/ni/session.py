@@ -127,8 +127,7 @@ class Session:
         return enabled
 
     def waveform_count(self, channel_list: str) -> int:
-        values = self.attributes.session
-        return len(self.fetched_channels(channel_list)) * len(chosen_records(values, values["horz_num_records"]))
+        return len(self.fetched_channels(channel_list)) * len(chosen_records(self.attributes.session))
 
     def fetch(self, channel_list: str, timeout_s: float, count: int, *, overrun: bool = False) -> list[Waveform]:
         if self._fetcher is None:

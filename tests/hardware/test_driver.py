@@ -260,7 +260,8 @@ def test_every_scan_reported_as_saved_survives_a_kill(tmp_path):
     context = multiprocessing.get_context(
         "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
     )
-    context.set_forkserver_preload([__name__])
+    if context.get_start_method() == "forkserver":
+        context.set_forkserver_preload([__name__])
 
     def reported_saved(path, kill_after_s):
         ours, theirs = context.Pipe(duplex=False)

@@ -194,6 +194,16 @@ def test_a_later_record_overwrites_an_earlier_one():
             assert len(scope.fetch(record_number=2)) == 6
 
 
+def test_a_fetch_never_gives_more_than_the_package_made_room_for(scope):
+    scope.horz_num_records = 5
+    scope.read(timeout=float("inf"))
+    scope.horz_num_records = 1
+    assert len(scope.fetch()) == 2
+    assert [len(each.samples) for each in scope.fetch(5000, offset=3990)] == [10, 10]
+    scope.horz_num_records = 6
+    assert code_of(scope.fetch) == ErrorCode.RECORD_NOT_ACQUIRED == -1074118635
+
+
 def busy_thread(seconds):
     thread = threading.Thread(target=time.sleep, args=(seconds,))
     thread.start()
