@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import BeforeValidator
 
 from ftms.errors import suggest
 
@@ -33,7 +33,7 @@ def _sequence(value: Any, names: tuple[str, ...] = tuple(SEQUENCES_S)) -> str | 
     return tuple(map(float, value))
 
 
-SentSequence = Annotated[str | tuple[float, ...], PlainValidator(lambda value: _sequence(value))]
+SentSequence = Annotated[str | tuple[float, ...], BeforeValidator(lambda value: _sequence(value))]
 ExpectedSequence = Annotated[
-    str | tuple[float, ...], PlainValidator(lambda value: _sequence(value, ("auto", *SEQUENCES_S)))
+    str | tuple[float, ...], BeforeValidator(lambda value: _sequence(value, ("auto", *SEQUENCES_S)))
 ]

@@ -7,7 +7,6 @@ may come. From then on only plain bytes are written into it: a scan's samples an
 import errno
 import os
 import shutil
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
+from zlib_ng import zlib_ng
 
 from ftms.arrays import Samples
 from ftms.formats.files import replacing
@@ -51,21 +51,18 @@ class StreamedRecords:
         self._row = np.dtype([*SCAN_COLUMNS, *scale, ("crc32", "<u4", each), ("saved", "u1")])
         with replacing(path) as temporary:
             self._offsets = self._lay_out(temporary, self._capacity)
-        self._file = path.open("r+b", buffering=0)
+        self._file, self._tables = path.open("r+b", buffering=0), path.open("r+b", buffering=0)
         self._rows: list[Any] = []
         self._gaps: list[tuple[int, int, int]] = []
         self._first_gap, self._crcs = [0], [0] * self._channel_count
         self.saved_count = self._saved_gaps = 0
 
-    @property
-    def finished_count(self) -> int:
-        return len(self._rows)
-
     def write_block(self, first_sample: int, block: Samples) -> None:
         """`block` has a row for each channel. If this fails, the block can still be marked as lost."""
         for channel, samples in enumerate(block):
             _write_at(self._file, self._place(len(self._rows), channel, first_sample), samples)
-        self._crcs = [zlib.crc32(samples, crc) for samples, crc in zip(block, self._crcs, strict=True)]
+        # The same CRC-32 as zlib's, which is so slow that it would take a quarter of the driver's time.
+        self._crcs = [zlib_ng.crc32(samples.data, crc) for samples, crc in zip(block, self._crcs, strict=True)]
 
     def mark_lost(self, first_sample: int, sample_count: int) -> None:
         scan = len(self._rows)
@@ -88,16 +85,16 @@ class StreamedRecords:
         return lost
 
     def commit(self) -> range:
-        """Make the finished scans safe from a crash, and say which they are."""
-        scans = range(self.saved_count, len(self._rows))
+        """Make the finished scans safe from a crash, and say which they are. One other thread may do this."""
+        scans = range(self.saved_count, len(self._first_gap) - 1)
         if scans:
-            gaps = np.array(self._gaps[self._saved_gaps : self._first_gap[-1]], GAP_ROW)
-            _write_at(self._file, self._offsets["gaps"] + self._saved_gaps * GAP_ROW.itemsize, gaps)
+            gaps = np.array(self._gaps[self._saved_gaps : self._first_gap[scans.stop]], GAP_ROW)
+            _write_at(self._tables, self._offsets["gaps"] + self._saved_gaps * GAP_ROW.itemsize, gaps)
             self._sync()
-            rows = np.array(self._rows[scans.start :], self._row)
-            _write_at(self._file, self._offsets["scans"] + scans.start * self._row.itemsize, rows)
+            rows = np.array(self._rows[scans.start : scans.stop], self._row)
+            _write_at(self._tables, self._offsets["scans"] + scans.start * self._row.itemsize, rows)
             self._sync()
-            self.saved_count, self._saved_gaps = scans.stop, self._first_gap[-1]
+            self.saved_count, self._saved_gaps = scans.stop, self._first_gap[scans.stop]
         return scans
 
     def read_scan(self, scan: int) -> list[Transient]:
@@ -113,7 +110,7 @@ class StreamedRecords:
 
     def close(self) -> None:
         """Give back the room that was not used. A file with no scans is removed."""
-        with self._file:
+        with self._file, self._tables:
             if 0 < self.saved_count < self._capacity:
                 self._shorten()
         if self.saved_count == 0:
@@ -172,7 +169,7 @@ class StreamedRecords:
 
     def _sync(self) -> None:
         if self._durable:
-            os.fsync(self._file.fileno())
+            os.fsync(self._tables.fileno())
 
 
 def scans_that_fit(path: Path, scan_bytes: int) -> int:

@@ -19,9 +19,8 @@ from hardware.peak_series import PeakSeries
 OnSaved = Callable[[int], None]
 Process = Callable[[int, Sequence[Transient]], None]
 
-# Each commit waits for the disk, so scans that come in a rush share one.
-_IDLE_BEFORE_COMMIT_S = 0.02
-_LONGEST_BETWEEN_COMMITS_S = 0.5
+# A commit waits for the disk, on a thread of its own. Scans that come in a rush share one.
+_PAUSE_BETWEEN_COMMITS_S = 0.1
 
 
 class _Block(NamedTuple):
@@ -55,7 +54,9 @@ class Storage:
         self._full: queue.SimpleQueue[_Block | _ScanEnd | None] = queue.SimpleQueue()
         self._decimator, self._position = StreamDecimator(decimation), 0
         self._processor = ThreadPoolExecutor(1, "ftms-process")
-        self._started_s = self._committed_s = time.monotonic()
+        self._committer = ThreadPoolExecutor(1, "ftms-commit")
+        self._closing = threading.Semaphore(0)
+        self._started_s = time.monotonic()
         self.lost_samples: list[int] = []
         """Of each finished scan, as stored."""
         self.fill = PeakSeries()
@@ -87,6 +88,8 @@ class Storage:
         """Waits until all is stored and processed, and returns how many scans are saved."""
         self._full.put(None)
         self._thread.join()
+        self._closing.release()
+        self._committer.shutdown()
         try:
             self._processor.shutdown()
         finally:
@@ -95,24 +98,14 @@ class Storage:
         return self._file.saved_count
 
     def _consume(self) -> None:
-        while True:
-            unsaved = self._file.finished_count > self._file.saved_count and not self.failure
-            try:
-                item = self._full.get(timeout=_IDLE_BEFORE_COMMIT_S if unsaved else None)
-            except queue.Empty:
-                self._attempt(self._commit)
-                continue
-            if item is None:
-                self._attempt(self._commit)
-                return
+        while (item := self._full.get()) is not None:
             if isinstance(item, _Block):
                 if not self.failure:
                     self._attempt(self._store, item)
                 self._free.put(item.buffer)
             elif self._position or not self.failure:
                 self._attempt(self._finish, item)
-            if unsaved and time.monotonic() - self._committed_s > _LONGEST_BETWEEN_COMMITS_S:
-                self._attempt(self._commit)
+                self._committer.submit(self._attempt, self._commit)
 
     def _attempt(self, step: Callable[..., None], *arguments: object) -> None:
         """The thread must outlive any failure, or the producer would wait for its buffers for ever."""
@@ -142,7 +135,7 @@ class Storage:
             self._position = sample
 
     def _commit(self) -> None:
-        for scan in self._file.commit():
+        for scan in (scans := self._file.commit()):
             if self._on_saved is not None:
                 try:
                     self._on_saved(scan)
@@ -150,7 +143,9 @@ class Storage:
                     self.callback_failure = self.callback_failure or error
             if self._process is not None:
                 self._processor.submit(self._read_and_process, self._process, scan).add_done_callback(self._note)
-        self._committed_s = time.monotonic()
+        # Not an Event, whose waits would pass as time on a simulated device.
+        if scans and self._closing.acquire(timeout=_PAUSE_BETWEEN_COMMITS_S):
+            self._closing.release()
 
     def _read_and_process(self, process: Process, scan: int) -> None:
         """From the file, so that slow processing falls behind without taking memory or holding up the stream."""

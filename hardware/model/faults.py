@@ -30,8 +30,7 @@ _MOST_STALLS_IN_A_ROW = 10_000
 
 class Fault(Settings):
     kind: FaultKind
-    """missed_trigger, doubled_trigger, late_trigger, bus_stall, disk_stall, disk_full, overload, clock_drift or
-    device_loss."""
+    """missed_, doubled_ or late_trigger; bus_ or disk_stall; disk_full, overload, clock_drift or device_loss."""
     at_s: float | None = Field(None, ge=0)
     """Strike at this time, counted from the first initiate. A trigger fault strikes the next scan."""
     scan: int | None = Field(None, ge=0)

@@ -239,7 +239,7 @@ def test_time_stamps_show_missed_and_stray_triggers():
 
 
 class Pausing(Counter):
-    """Real pauses, so that the driver commits many times."""
+    """Real pauses, so that kills fall in every part of the run."""
 
     def volts(self, scan, *block):
         time.sleep(0.025 * (scan % 3 == 1))
