@@ -40,6 +40,13 @@ class Settings(BaseModel):
         ]
 
 
+def require_readable(version: int, newest: int) -> int:
+    """For the validator of a stored format's `version`."""
+    if version > newest:
+        raise ValueError(f"{version} is newer than this ftms-twin can read. Upgrade it.")
+    return version
+
+
 def _default_text(field: FieldInfo) -> str:
     return "" if field.is_required() or field.default is None else to_json(field.default).decode()
 

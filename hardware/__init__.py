@@ -6,7 +6,7 @@ from hardware.errors import DigitizerError, ErrorCode
 from hardware.model.chassis import Chassis
 from hardware.model.device import ModelDigitizer
 from hardware.model.faults import Fault
-from hardware.model.generator import LinearSweep, SampledWaveform, WaveformGenerator
+from hardware.model.generator import WaveformGenerator
 from hardware.model.settings import Hardware
 from hardware.ni.device import NiDigitizer
 
@@ -20,10 +20,8 @@ __all__ = [
     "ErrorCode",
     "Fault",
     "Hardware",
-    "LinearSweep",
     "ModelDigitizer",
     "NiDigitizer",
-    "SampledWaveform",
     "Stamp",
     "WaveformGenerator",
     "acquire",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ftms._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from scenarios.acquisition import acquire_records, check_device, drive_program
     from scenarios.catalog import builtin_scenario_text, builtin_scenarios
     from scenarios.cells.design_file import DesignFile, load_design
     from scenarios.cells.evaluation import evaluate_design
@@ -22,8 +23,11 @@ __all__ = [
     "Scenario",
     "Score",
     "Simulated",
+    "acquire_records",
     "builtin_scenario_text",
     "builtin_scenarios",
+    "check_device",
+    "drive_program",
     "evaluate_design",
     "load_design",
     "load_scenario",
@@ -35,4 +39,6 @@ __all__ = [
     "simulate",
 ]
 
-__getattr__ = lazy_exports(__name__, "catalog", "loading", "simulation", "scoring.score", "jobs", "cells.job")
+__getattr__ = lazy_exports(
+    __name__, "catalog", "loading", "simulation", "scoring.score", "jobs", "cells.job", "acquisition"
+)

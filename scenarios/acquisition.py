@@ -1,10 +1,8 @@
 """The jobs around a digitizer: acquiring with our driver, running another program, and checking a real device."""
 
-import platform
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +24,8 @@ from scenarios import output
 from scenarios.report.timeline import render_timeline
 from scenarios.schema import Scenario
 from scenarios.simulation import SIMULATED, build_rig
+from scenarios.summary import versions
 
-_LIBRARIES = ("ftms-twin", "numpy", "h5py", "simpy")
 _SHOWN_SECTIONS = {"seed", "acquisition", "hardware"}
 
 
@@ -99,7 +97,10 @@ def acquire_records(
         "acquired": asdict(acquired),
         "timing": timeline.figures(),
         "off_beat_records": off_beat,
-        "warnings": _warnings(acquired, finished, timeline.lost_scans, off_beat),
+        "warnings": [
+            *(rig.twin.warnings if isinstance(source, Scenario) else ()),
+            *_warnings(acquired, finished, timeline.lost_scans, off_beat),
+        ],
     }
     names = (path.with_suffix(f".{name}") for name in (output.SUMMARY, output.REPORT))
     written = [path] if acquired.saved_scans and not timing_only else []
@@ -187,7 +188,7 @@ def _write(
     report: bool,
     written: Sequence[Path] = (),
 ) -> dict[str, Any]:
-    summary["versions"] = {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+    summary["versions"] = versions()
     summary["files"] = [path.name for path in (*written, summary_path, *[report_path] * report)]
     if report:
         settings = summary["settings"]

@@ -44,6 +44,7 @@ def process_file(
     *,
     sample_rate_hz: float | None = None,
     field_t: float | None = None,
+    channel: int | None = None,
     scans: Sequence[int] | None = None,
     calibrants: PathLike | None = None,
     report: bool = True,
@@ -56,7 +57,7 @@ def process_file(
     settings = settings or ProcessingSettings()
     if field_t is not None and not 0 < field_t < math.inf:
         raise InputError(f"The magnetic field must be a positive number of teslas, but is {field_t}.")
-    recording = open_recording(path, sample_rate_hz)
+    recording = open_recording(path, sample_rate_hz, channel)
     known = None if calibrants is None else read_calibrants(calibrants)
     inputs = [*recording.files, *([] if calibrants is None else [Path(calibrants)])]
     with output.staged_results(Path(out), inputs) as stage:
@@ -72,6 +73,7 @@ def process_file(
             "processing": settings.model_dump(mode="json"),
             "sample_rate_hz": sample_rate_hz,
             "field_t": field_t,
+            "channel": channel,
             "scans": None if scans is None else list(scans),
             "calibrants": calibrants and {"source": str(calibrants), "sha256": sha256_of(Path(calibrants))},
         }

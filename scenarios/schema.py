@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from ftms.settings import require_readable
 from hardware import Acquisition, Hardware
 from processing import ProcessingSettings
 from twin import TwinSettings
@@ -30,6 +31,4 @@ class Scenario(TwinSettings):
     @field_validator("version")
     @classmethod
     def _check_version(cls, version: int) -> int:
-        if version > SCENARIO_VERSION:
-            raise ValueError(f"{version} is newer than this ftms-twin can read. Upgrade it.")
-        return version
+        return require_readable(version, SCENARIO_VERSION)

@@ -9,15 +9,14 @@ import numpy as np
 from ftms.errors import InputError
 from ftms.formats import open_recording
 from ftms.formats.files import PathLike, replacing, require_free_space
+from ftms.limits import require_at_most
 from ftms.progress import Progress, ignore_progress
-from ftms.signal_source import SampleClock, SignalSource, WhiteNoise
+from ftms.signal_source import SampleClock, WhiteNoise
 from hardware import (
     Acquired,
     Acquisition,
     Chassis,
-    LinearSweep,
     ModelDigitizer,
-    SampledWaveform,
     WaveformGenerator,
     acquire,
 )
@@ -29,7 +28,7 @@ from twin import Truth, Twin
 from twin.truth_file import write_truth
 
 SIMULATED = {"format": "ftms-twin", "simulated": True}
-_SWEEP_MARGIN = 1.1
+_MOST_GENERATOR_SAMPLES = 2**27
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,7 @@ def build_rig(scenario: Scenario, *, timing_only: bool = False) -> Rig:
     preamplifier = scenario.preamplifier
     noise_volts_per_root_hz = preamplifier.noise * preamplifier.gain * 1e-9 * preamplifier.noise_nv_per_root_hz
     chassis = Chassis(
-        [] if timing_only else _channel_sources(twin),
+        [] if timing_only else [twin.channel(index) for index in range(twin.channel_count)],
         scenario.hardware,
         detect_s=configuration.sample_count / true_rate_hz,
         seed=scenario.seed,
@@ -71,25 +70,20 @@ def build_rig(scenario: Scenario, *, timing_only: bool = False) -> Rig:
     return Rig(twin, chassis, scenario.acquisition.model_copy(update={"trigger_sequence": sequence}))
 
 
-def _channel_sources(twin: Twin) -> list[SignalSource]:
-    """One for each detection channel. The digitizer's inputs take them in turn."""
-    return [twin]
-
-
 def _waveform_generator(scenario: Scenario, twin: Twin) -> WaveformGenerator | None:
     settings, excitation = scenario.hardware.generator, scenario.excitation
     if settings is None:
         return None
     if settings.waveform_file is not None:
         volts = open_recording(settings.waveform_file, settings.sample_rate_hz)[0].values()
-        return WaveformGenerator(settings, SampledWaveform(volts), excitation.delay_s)
-    if not excitation.enabled or (excitation.kind or ("pulse" if scenario.orbitrap else "sweep")) != "sweep":
-        raise InputError("The excitation is not a sweep. Give hardware.generator.waveform_file, or remove the section.")
-    ions_hz = twin.truth(SampleClock(settings.sample_rate_hz)).main_lines.frequency_hz
-    low_hz, high_hz = float(ions_hz.min()) / _SWEEP_MARGIN, float(ions_hz.max()) * _SWEEP_MARGIN
-    start_hz, end_hz = (high_hz, low_hz) if excitation.sweep_direction == "down" else (low_hz, high_hz)
-    sweep = LinearSweep(start_hz, end_hz, excitation.sweep_rate_hz_per_s, settings.amplitude_volts)
-    return WaveformGenerator(settings, sweep, excitation.delay_s)
+        return WaveformGenerator(settings, volts, excitation.delay_s)
+    if twin.drive is None:
+        raise InputError("These ions get no drive. Give hardware.generator.waveform_file, or remove the section.")
+    count = round(twin.drive.duration_s * settings.sample_rate_hz)
+    require_at_most(count, _MOST_GENERATOR_SAMPLES, "samples of excitation", "Lower hardware.generator.sample_rate_hz.")
+    shape = twin.drive.waveform(1 / settings.sample_rate_hz, count)
+    volts = shape * (settings.amplitude_volts / np.abs(shape).max(initial=1))
+    return WaveformGenerator(settings, volts, excitation.delay_s)
 
 
 def simulate(scenario: Scenario, path: PathLike, progress: Progress = ignore_progress) -> Simulated:
@@ -122,6 +116,7 @@ def simulate(scenario: Scenario, path: PathLike, progress: Progress = ignore_pro
         with h5py.File(temporary, "r+") as file:
             write_truth(file, truth, scenario.model_dump_json(exclude_none=True))
     warnings = [] if acquired.stopped_by is None else [f"The acquisition stopped early. {acquired.stopped_by}"]
+    warnings += rig.twin.warnings
     if aliased := int(np.sum(truth.main_lines.frequency_hz >= acquired.stored_rate_hz / 2)):
         filtered = scenario.acquisition.decimation * scenario.hardware.fir_decimation > 1
         warnings.append(

@@ -50,6 +50,7 @@ class Twin:
         ions = sample_ions(settings.sample, self._generator(_Stream.SAMPLE))
         self._engine = LineEngine(settings, ions, self._generator(_Stream.DECAY))
         self.mass_law, self.lost_ions = self._engine.stored_mass_law(), self._engine.lost
+        self.drive = self._engine.launch.drive
         self._last_scan: tuple[tuple[int, SampleClock], Truth] | None = None
         self._last_piece: tuple[tuple[int, SampleClock, range], Floats] | None = None
         # The channels share this, so that the ions are pushed once for both.

@@ -1,4 +1,4 @@
-"""Four floats in one vector register, for kernels. numba vectorizes loops, but not short straight runs of arithmetic."""
+"""Four floats in one vector register, for kernels. numba vectorizes loops, but not straight runs of arithmetic."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from ftms.formats.files import PathLike
-from ftms.settings import Settings
+from ftms.settings import Settings, require_readable
 from scenarios.catalog import DESIGNS
 from scenarios.documents import read_document, set_key
 from twin import CellDesign, Magnet
@@ -35,9 +35,7 @@ class DesignFile(Settings):
     @field_validator("version")
     @classmethod
     def _check_version(cls, version: int) -> int:
-        if version > DESIGN_VERSION:
-            raise ValueError(f"{version} is newer than this ftms-twin can read. Upgrade it.")
-        return version
+        return require_readable(version, DESIGN_VERSION)
 
     @field_validator("free", mode="before")
     @classmethod

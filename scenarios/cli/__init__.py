@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ftms.errors import FtmsError
-from scenarios.cli import acquire, check_device, drive, process, run, scenarios, serve, simulate
+from scenarios.cli import acquire, cell, check_device, drive, process, run, scenarios, serve, simulate
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ftms-twin {version('ftms-twin')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (run, simulate, scenarios, process, acquire, drive, serve, check_device):
+    for command in (run, simulate, scenarios, process, cell, acquire, drive, serve, check_device):
         subparser = commands.add_parser(command.NAME, help=command.__doc__, description=command.__doc__)
         command.add_arguments(subparser)
         subparser.set_defaults(execute=command.execute)

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--settings", metavar="SCENARIO", help="with --resource: take [acquisition] and [processing] from this")
     add("--set", action="append", default=[], metavar="section.key=value", help="change one key; may be repeated")
     add("--seed", type=int, metavar="N", help="with --twin: fixes every random draw")
+    add("--cell", metavar="DESIGN", help="with --twin: a built-in cell or a TOML file")
     add("--endless", action="store_true", help="go on until Ctrl-C, or until the disk is nearly full")
     add("--timing-only", action="store_true", help="with --twin: make no samples, and write only the report")
     add("--process", action="store_true", help="find each scan's peaks as it is saved, into the folder FILE.peaks")
@@ -76,7 +77,8 @@ def _device_settings(options: argparse.Namespace) -> tuple["Acquisition", "Proce
     from ftms.settings import Settings
     from hardware import Acquisition
     from processing import ProcessingSettings
-    from scenarios.loading import load_scenario, parse_override
+    from scenarios.documents import parse_override
+    from scenarios.loading import load_scenario
 
     class DeviceSettings(Settings):
         acquisition: Acquisition = Acquisition()

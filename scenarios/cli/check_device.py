@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     from scenarios.acquisition import check_device
-    from scenarios.loading import load_scenario, parse_override
+    from scenarios.documents import parse_override
+    from scenarios.loading import load_scenario
 
     results = check_device(options.resource, load_scenario(options.twin, dict(map(parse_override, options.set))))
     for name, (real, modelled) in results.items():

@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("input", type=Path, metavar="INPUT", help="a Bruker .d folder, or an ICR-2LS, .npy or ftms-twin HDF5 file")
     add("--sample-rate", type=float, metavar="HZ", help="needed for .npy; overrides the rate in other files")
     add("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
+    add("--channel", type=int, choices=[0, 1], help="of a two-channel record (default: 0)")
     add("--scans", type=int, nargs=2, metavar=("FIRST", "LAST"), help="average only these, counting from 0")
     add("--calibrants", type=Path, metavar="FILE", help="known m/z values, for a two-term refit")
     shared.add_folder_options(parser)
@@ -34,6 +35,7 @@ def execute(options: argparse.Namespace) -> None:
             ProcessingSettings.parse(shared.processing_choices(options), "On the command line"),
             sample_rate_hz=options.sample_rate,
             field_t=options.field_tesla,
+            channel=options.channel,
             scans=options.scans and range(options.scans[0], options.scans[1] + 1),
             calibrants=options.calibrants,
             report=not options.no_report,

@@ -5,10 +5,11 @@ import pytest
 
 from ftms import InputError
 from ftms.formats.hdf5 import open_hdf5
-from hardware import Acquisition, Hardware, LinearSweep, ModelDigitizer, SampledWaveform, WaveformGenerator
+from hardware import Acquisition, Hardware, ModelDigitizer, WaveformGenerator
 from hardware.model.settings import Generator
 from hardware.timeline import model_timeline
 from tests.hardware.rigs import SINE_HZ, STEP_VOLTS, Counter, Sine, chassis_of, table, take
+from twin.excitation import Sweep
 
 FULL_RATE = {"sample_rate_hz": 1e8, "channels": 2, "mode": "stream"}
 
@@ -170,7 +171,9 @@ def test_the_in_line_filter_stops_aliases_and_keeps_the_phase(tmp_path):
 def test_the_generator_plays_a_sweep_that_ends_before_detection(tmp_path):
     from scipy.signal import chirp
 
-    generator = WaveformGenerator(Generator(feedthrough=0.5), LinearSweep(3e5, 1e5, 1e8, 0.4), delay_s=0.001)
+    settings = Generator(feedthrough=0.5)
+    volts = 0.4 * Sweep(3e5, 1e5, 1e8).waveform(1 / settings.sample_rate_hz, round(0.002 * settings.sample_rate_hz))
+    generator = WaveformGenerator(settings, volts, delay_s=0.001)
     take(tmp_path / "a.h5", Sine(0), options={"generator": generator}, channels=2, pretrigger_s=0.004)
     cell, monitor = (open_hdf5(tmp_path / "a.h5", channel=channel)[0].values() for channel in (0, 1))
     expected = np.zeros(20_000)
@@ -180,7 +183,7 @@ def test_the_generator_plays_a_sweep_that_ends_before_detection(tmp_path):
 
 
 def test_the_generator_holds_and_clips_a_sampled_waveform():
-    generator = WaveformGenerator(Generator(sample_rate_hz=10), SampledWaveform(np.array([0.1, -9, 0.2])), delay_s=1)
+    generator = WaveformGenerator(Generator(sample_rate_hz=10), np.array([0.1, -9, 0.2]), delay_s=1)
     played = generator.volts(np.array([-1.35, -1.29, -1.21, -1.15, -1.05, -0.95]))
     assert played == pytest.approx([0, 0.1, 0.1, -0.4, 0.2, 0], abs=1e-4)
 

@@ -151,7 +151,7 @@ def test_drive_passes_on_output_and_status(options, arguments, status, printed, 
         (["acquire", "--resource", "Dev1", "--out", "a.h5", "--set", "icr.field_t=7"], "only acquisition"),
         (["acquire", "--twin", "mrfa", "--out", "precious.h5"], "--overwrite"),
         (["acquire", "--twin", "mrfa", "--out", "a.h5", "--timing-only", "--endless"], "needs the twin and an end"),
-        (["acquire", "--twin", "orbitrap-tmt", "--out", "a.h5", "--set", "hardware.generator={}"], "not a sweep"),
+        (["acquire", "--twin", "orbitrap-tmt", "--out", "a.h5", "--set", "hardware.generator={}"], "no drive"),
         (["run", "mrfa", "--set", "acquisition.mode=stream"], "ftms acquire"),
     ],
 )

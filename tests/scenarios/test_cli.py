@@ -127,3 +127,36 @@ def test_help_imports_no_numerical_library():
     assert "process" in result.stdout
     assert "scenarios.cli" in result.stderr
     assert "numpy" not in result.stderr
+
+
+def test_cells_are_listed_printed_compared_and_optimized(tmp_path, capsys):
+    assert main(["cell", "--list"]) == main(["cell", "--keys"]) == 0
+    assert {"nadel", "cell.trap_voltage_v"} <= set(capsys.readouterr().out.split())
+    assert main(["cell", "--print", "closed-cylinder"]) == 0
+    (tmp_path / "mine.toml").write_text(capsys.readouterr().out, encoding="utf-16")
+    assert main(["cell", "mine.toml", "ideal", "--orbit-radius-mm", "14", "--no-report"]) == 0
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text(encoding="utf-8"))
+    assert summary["designs"][1]["harmonics"][0] == pytest.approx(np.sqrt(2) / np.pi)
+    assert main(["cell", "mine.toml", "--optimize", "min-anharmonicity", "--no-report"]) == 0
+    assert (
+        main(["run", "mrfa", "--cell", "out/design.toml", "--set", "acquisition.duration_s=0.02", "--no-report"]) == 0
+    )
+    assert main(["cell"]) == main(["cell", "cube", "--orbit-radius-mm", "30"]) == 2
+
+
+def test_a_run_says_which_ions_hit_an_electrode(capsys):
+    excitation = ["--set", "excitation={kind='single', amplitude_v=8, duration_s=0.005}"]
+    assert main(["run", "mrfa", *excitation, "--set", "acquisition.duration_s=0.02", "--no-report"]) == 0
+    assert "onto an electrode and are lost" in capsys.readouterr().err
+
+
+def test_each_channel_of_a_cell_reaches_its_own_input():
+    detect = "cell.detect=[{center_deg=0, width_deg=90}, {center_deg=180, width_deg=90, weight=0.5, channel=2}]"
+    settings = (detect, "acquisition.channels=2", "acquisition.duration_s=0.02")
+    assert main(["simulate", "mrfa", *(word for each in settings for word in ("--set", each)), "--out", "a.h5"]) == 0
+    tallest = []
+    for channel in "01":
+        assert main(["process", "a.h5", "--channel", channel, "--no-report"]) == 0
+        tallest.append(read_peaks("out/peaks.csv").height.max())
+    assert tallest[1] / tallest[0] == pytest.approx(0.5, rel=0.01)
+    assert main(["process", "good.npy", "--channel", "1"]) == 2

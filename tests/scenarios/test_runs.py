@@ -8,6 +8,7 @@ import pytest
 from ftms.formats import open_recording, read_peaks
 from processing import average_scans, process
 from scenarios import Scenario, builtin_scenarios, load_scenario, process_file, run_scenario
+from scenarios.simulation import build_rig
 from twin import read_truth
 
 DATA = Path(__file__).parents[1] / "data"
@@ -133,3 +134,19 @@ def test_stored_files_of_version_1_still_open():
     assert (len(recording), len(recording[0].samples), recording[0].polarity) == (2, 2000, "negative")
     assert read_truth(DATA / "records-v1.h5").ions.mz.tolist() == list(scenario.sample.mz) == [400, 500]
     assert process(average_scans(recording)).peaks.ions().mz.tolist() == pytest.approx([500, 400], rel=2e-5)
+
+
+def test_stored_records_of_version_2_still_open():
+    old, new = (open_recording(DATA / f"records-v{version}.h5") for version in (1, 2))
+    for recording in (old, new):
+        assert (len(recording), recording.warnings, recording[1].polarity) == (2, (), "negative")
+    assert read_truth(DATA / "records-v2.h5").ions.mz.tolist() == [400, 500]
+    assert process(average_scans(new)).peaks.ions().mz.tolist() == pytest.approx([500, 400], rel=2e-5)
+
+
+@pytest.mark.parametrize("kind", ["sweep", "swift", "single"])
+def test_the_generator_plays_the_scenarios_drive(kind):
+    generator = build_rig(load_scenario("mrfa", {"excitation.kind": kind, "hardware.generator": {}})).chassis.generator
+    spectrum = np.abs(np.fft.rfft(generator.waveform_volts))
+    frequency_hz = np.fft.rfftfreq(len(generator.waveform_volts), 1 / generator.settings.sample_rate_hz)
+    assert np.average(frequency_hz, weights=spectrum**2) == pytest.approx(1.5356e8 / 524.3, rel=0.02)
