@@ -152,7 +152,7 @@ def test_a_run_says_which_ions_hit_an_electrode(capsys):
 
 def test_each_channel_of_a_cell_reaches_its_own_input():
     detect = "cell.detect=[{center_deg=0, width_deg=90}, {center_deg=180, width_deg=90, weight=0.5, channel=2}]"
-    settings = (detect, "acquisition.channels=2", "acquisition.duration_s=0.02")
+    settings = (detect, "orbit.magnetron_radius_mm=0", "acquisition.channels=2", "acquisition.duration_s=0.02")
     assert main(["simulate", "mrfa", *(word for each in settings for word in ("--set", each)), "--out", "a.h5"]) == 0
     tallest = []
     for channel in "01":
