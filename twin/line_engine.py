@@ -20,6 +20,7 @@ from twin.traps.trap import Frequencies, Orbit, Terms, Trap, largest_size_m, mai
 from twin.truth import IonLines, Truth
 
 _MOST_ORBITS = 24
+_SAME_SIZE = 1e-7
 _WIDTH_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
@@ -51,9 +52,7 @@ class LineEngine:
             raise InputError("Every ion hits an electrode during excitation. Lower excitation.amplitude_v.")
         self._sizes_m = self.launch.sizes_m[self._survives]
 
-        nodes_m = np.unique(self._sizes_m)
-        if len(nodes_m) > _MOST_ORBITS:
-            nodes_m = np.linspace(nodes_m[0], nodes_m[-1], _MOST_ORBITS)
+        nodes_m = _orbit_nodes_m(self._sizes_m, _SAME_SIZE * self.trap.cell.radius_m)
         orbits = [self.trap.orbit(size_m) for size_m in nodes_m.tolist()]
         # The instrument is calibrated on the orbit that most of the signal has.
         typical_m = np.quantile(
@@ -119,6 +118,14 @@ def orbit_width_hz(trap: Trap, mz: Floats, forces: Floats, force_spreads: Floats
     mean_hz = trap.frequencies(mz, forces, 0.0).measured_hz
     spread_hz = trap.frequencies(mz[:, np.newaxis], forces[:, np.newaxis] + force_spreads, 0.0).measured_hz
     return _WIDTH_PER_SIGMA * np.linalg.norm(spread_hz - mean_hz[:, np.newaxis], axis=1)
+
+
+def _orbit_nodes_m(sizes_m: Floats, same_m: float) -> Floats:
+    """The sizes to solve, and interpolate between. Two that differ only by rounding would ruin the interpolation."""
+    nodes_m = np.unique(sizes_m)
+    if len(nodes_m) > _MOST_ORBITS and nodes_m[-1] - nodes_m[0] > _MOST_ORBITS * same_m:
+        return np.linspace(nodes_m[0], nodes_m[-1], _MOST_ORBITS)
+    return nodes_m[np.diff(nodes_m, prepend=-np.inf) > same_m]
 
 
 def _kept_terms(terms: Terms, orbits: list[Orbit], typical: Orbit, wanted: Satellites) -> Integers:

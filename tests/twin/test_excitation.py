@@ -96,3 +96,10 @@ def test_ions_that_hit_an_electrode_are_lost_and_the_user_is_told():
 def test_a_voltage_needs_electrodes():
     with pytest.raises(InputError, match=r"cell\.excite"):
         bare_twin(cell=design(excite=[]), excitation={"amplitude_v": 10})
+
+
+@pytest.mark.parametrize("count", [3, 17, 500])
+def test_radii_that_differ_only_by_rounding_are_one_orbit(count):
+    sample = {"mz": np.linspace(480, 520, count).tolist()}
+    swift, placed = (bare_twin(sample=sample, cell=design(), excitation={"kind": kind}) for kind in ("swift", "pulse"))
+    np.testing.assert_allclose(line_of(swift, 3).amplitude, line_of(placed, 3).amplitude, rtol=1e-9)
