@@ -1,8 +1,6 @@
 """The report of an acquisition: will this set-up keep up?"""
 
-import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -47,23 +45,15 @@ def headline(timing: Mapping[str, Any]) -> list[tuple[str, str, str]]:
 
 
 def render_timeline(title: str, timeline: "Timeline", summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
-    from jinja2 import Environment, FileSystemLoader, StrictUndefined
-    from plotly.offline import get_plotlyjs
+    from scenarios.report.page import render_page, settings_sections
 
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined
-    )
-    sections = {"general": {key: value for key, value in settings.items() if not isinstance(value, Mapping)}}
-    sections.update({key: dict(value) for key, value in settings.items() if isinstance(value, Mapping)})
-    return environment.get_template("timeline.html.j2").render(
+    return render_page(
+        "timeline.html.j2",
         title=title,
         summary=summary,
         verdict=verdict(summary["timing"]),
         figures=headline(summary["timing"]),
-        sections={
-            name: {key: value if isinstance(value, str) else json.dumps(value) for key, value in section.items()}
-            for name, section in sections.items()
-        },
+        sections=settings_sections(settings),
         data={
             "elapsed_s": timeline.elapsed_s,
             "triggers_s": timeline.triggers_s[:: len(timeline.triggers_s) // _MOST_SPANS + 1],
@@ -74,7 +64,6 @@ def render_timeline(title: str, timeline: "Timeline", summary: Mapping[str, Any]
             "memory_fill": timeline.memory_fill,
             "queue_fill": timeline.queue_fill,
         },
-        plotly=get_plotlyjs(),
     )
 
 
