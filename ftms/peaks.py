@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ftms.arrays import Columns, Floats, Texts
+from ftms.arrays import Columns, Flags, Floats, Texts
 from ftms.mass_laws import MassLaw
 from ftms.transient import Transient
 
@@ -17,6 +17,7 @@ SIDEBAND = "sideband"
 
 _UNKNOWN: Any = math.nan
 _ALL_IONS: Any = ION
+_NO_FLAGS: Any = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class PeakList(Columns):
 
     `amplitude` is the line's amplitude at the first sample and `height` the top of its peak, which decay lowers.
     A peak whose `kind` is not "ion" lies near `order` times `parent_frequency_hz`, or at an alias of that.
+    `flags` holds words, a space apart, that warn of something about the peak.
 
     >>> PeakList(frequency_hz=[1e5, 2e5], amplitude=[1.0, 0.5]).kind.tolist()
     ['ion', 'ion']
@@ -45,13 +47,23 @@ class PeakList(Columns):
     frequency_hz_error: Floats = _UNKNOWN
     mz_error: Floats = _UNKNOWN
     amplitude_error: Floats = _UNKNOWN
+    phase_rad_error: Floats = _UNKNOWN
+    decay_s_error: Floats = _UNKNOWN
+    interference_shift_hz: Floats = _UNKNOWN
+    flags: Texts = _NO_FLAGS
 
     def __post_init__(self) -> None:
-        self._set_columns(kind=np.str_)
+        self._set_columns(kind=np.str_, flags=np.str_)
 
     def ions(self) -> Self:
         """The peaks that are not labelled as harmonics or sidebands."""
         return self[self.kind == ION]
+
+    def flagged(self, rows: Flags, flag: str) -> Self:
+        """With one more word in the `flags` of these rows."""
+        return replace(
+            self, flags=np.where(rows, np.strings.lstrip(np.strings.add(self.flags, f" {flag}")), self.flags)
+        )
 
     def with_mass_law(self, law: MassLaw | None) -> Self:
         """Fill in m/z, its error, and the resolving power `m/Δm`, which is `f/Δf` when there is no law."""

@@ -9,19 +9,17 @@ from pydantic import AfterValidator, Field
 from ftms.errors import InputError
 from ftms.formats.calibrants import Calibrants
 from ftms.limits import MAX_ZERO_FILLS
-from ftms.mass_laws import MassLaw
 from ftms.peaks import PeakList
-from ftms.settings import Settings
 from ftms.spectrum import Spectrum
 from ftms.transient import Transient
-from processing.calibration.two_term import DEFAULT_SEARCH_PPM, Calibration, refit_two_terms
 from processing.fourier.transform import fourier_spectrum
 from processing.fourier.windows import window_name
+from processing.masses import Masses, MassSettings, give_masses, require_mass_law
 from processing.noise import NoiseProfile, estimate_noise
 from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, find_peaks, valley_snr
 
 
-class ProcessingSettings(Settings):
+class ProcessingSettings(MassSettings):
     method: Literal["ft"] = "ft"
     """The estimator."""
     mode: Literal["magnitude"] = "magnitude"
@@ -36,21 +34,19 @@ class ProcessingSettings(Settings):
     """The N of N sigma. It also serves when there is no valley."""
     band_hz: tuple[float, float] | None = None
     """Report only the peaks between these two frequencies; by default, those in the file's own mass range."""
-    calibrant_search_ppm: float = Field(DEFAULT_SEARCH_PPM, gt=0, le=10_000)
-    """How far from its stored mass a calibrant's peak may be."""
 
 
 @dataclass(frozen=True, eq=False)
 class Processed:
-    """`mass_law` is the one that gave the peaks their m/z: the refitted one, if there is a `calibration`."""
-
-    peaks: PeakList
+    masses: Masses
     spectrum: Spectrum
     noise: NoiseProfile
     threshold_snr: float
-    mass_law: MassLaw | None
-    calibration: Calibration | None
     warnings: tuple[str, ...]
+
+    @property
+    def peaks(self) -> PeakList:
+        return self.masses.peaks
 
 
 def process(
@@ -65,9 +61,8 @@ def process(
     """
     settings = settings or ProcessingSettings()
     low_hz, high_hz = checked_band_hz(settings, transient)
-    law, calibration, warnings = transient.mass_law, None, []
-    if law is None and calibrants is not None:
-        raise InputError("Calibrants can be found only under a rough mass law, and this has none. Give --field-tesla.")
+    require_mass_law(transient, settings, calibrants)
+    warnings = []
 
     spectrum = fourier_spectrum(transient, settings.window, max(settings.zero_fills, 1))
     noise = estimate_noise(spectrum)
@@ -77,17 +72,11 @@ def process(
         warnings.append(f"The log-intensity histogram has no valley, so the threshold is {threshold_snr:g} sigma.")
     peaks = find_peaks(spectrum, threshold_snr, noise)
 
-    if law is None:
-        warnings.append("The input has no mass law, so m/z is left empty. For an ICR cell, give --field-tesla.")
-    elif calibrants is not None:
-        calibration = refit_two_terms(peaks, calibrants, law, transient.polarity, settings.calibrant_search_ppm)
-        law = calibration.law
-        peaks = peaks.with_mass_law(law)
-        warnings.extend(calibration.warnings)
-    peaks = peaks[(peaks.frequency_hz >= low_hz) & (peaks.frequency_hz <= high_hz)]
-    if len(peaks) == 0:
+    masses = give_masses(peaks, transient, settings, calibrants, (low_hz, high_hz))
+    warnings.extend(masses.warnings)
+    if len(masses.peaks) == 0:
         warnings.append(f"No peak from {low_hz:g} to {high_hz:g} Hz reaches {threshold_snr:.3g} times the noise.")
-    return Processed(peaks, spectrum, noise, threshold_snr, law, calibration, tuple(warnings))
+    return Processed(masses, spectrum, noise, threshold_snr, tuple(warnings))
 
 
 def checked_band_hz(settings: ProcessingSettings, transient: Transient) -> tuple[float, float]:

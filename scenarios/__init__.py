@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from scenarios.cells.evaluation import evaluate_design
     from scenarios.cells.job import report_designs
     from scenarios.cells.optimization import optimize_design
-    from scenarios.jobs import Results, process_file, run_scenario
+    from scenarios.jobs.process import process_file
+    from scenarios.jobs.results import Results
+    from scenarios.jobs.run import run_scenario
     from scenarios.loading import load_scenario
     from scenarios.schema import Scenario
     from scenarios.scoring.score import Score, score_peaks
@@ -40,5 +42,13 @@ __all__ = [
 ]
 
 __getattr__ = lazy_exports(
-    __name__, "catalog", "loading", "simulation", "scoring.score", "jobs", "cells.job", "acquisition"
+    __name__,
+    "catalog",
+    "loading",
+    "simulation",
+    "scoring.score",
+    "jobs.process",
+    "jobs.run",
+    "cells.job",
+    "acquisition",
 )

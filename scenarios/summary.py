@@ -38,7 +38,7 @@ def summarize(
         "counts": {"peaks": len(processed.peaks), **{f"{kind}s": kinds[kind] for kind in (ION, HARMONIC, SIDEBAND)}},
         "threshold_snr": processed.threshold_snr,
         "median_noise_sigma": float(np.median(processed.noise.sigma)),
-        "calibration": _calibration(processed.calibration) if processed.calibration else None,
+        "calibration": _calibration(processed.masses.calibration) if processed.masses.calibration else None,
         "warnings": [*warnings, *recording.warnings, *processed.warnings],
         "versions": versions(),
     }

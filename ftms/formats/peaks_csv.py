@@ -38,6 +38,8 @@ def _value(path: Path, row: Row, header: list[str], name: str) -> float | str:
     if any(row.cells[len(header) :]):
         raise InputError(f"{path}, line {row.line_number}: there are more cells than the header has names.")
     cell = row.cells[column].lower() if column < len(row.cells) else ""
+    if name == "flags":
+        return cell
     if name == "kind":
         if cell not in (ION, HARMONIC, SIDEBAND):
             raise InputError(f"{path}, line {row.line_number}: kind is {cell[:40]!r}, not ion, harmonic or sideband.")

@@ -11,7 +11,7 @@ from scenarios.catalog import Catalog
 
 if TYPE_CHECKING:
     from ftms.settings import Settings
-    from scenarios.jobs import Results
+    from scenarios.jobs.results import Results
 
 
 @contextmanager

@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scenarios.cli import mass_options
+
 if TYPE_CHECKING:
     from scenarios.schema import Scenario
 
@@ -15,7 +17,7 @@ _PROCESSING_KEYS = (
     "threshold",
     "threshold_snr",
     "band_hz",
-    "calibrant_search_ppm",
+    *mass_options.KEYS,
 )
 
 
@@ -46,7 +48,7 @@ def add_processing_options(parser: argparse.ArgumentParser) -> None:
     add("--threshold", choices=["n-sigma", "valley"], help="where noise ends (default: n-sigma)")
     add("--threshold-snr", type=float, metavar="N", help="the N of N sigma (default: 6)")
     add("--band", dest="band_hz", type=float, nargs=2, metavar=("LOW_HZ", "HIGH_HZ"), help="report only these peaks")
-    add("--calibrant-search-ppm", type=float, metavar="PPM", help="how far off calibrants may be (default: 100)")
+    mass_options.add_mass_options(parser)
 
 
 def processing_choices(options: argparse.Namespace) -> dict[str, Any]:

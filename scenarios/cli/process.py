@@ -27,7 +27,7 @@ def execute(options: argparse.Namespace) -> None:
         raise InputError("--scans takes the first scan and then the last. Swap them.")
     with showing_progress() as progress:
         from processing import ProcessingSettings
-        from scenarios.jobs import process_file
+        from scenarios.jobs.process import process_file
 
         results = process_file(
             options.input,

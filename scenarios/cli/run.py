@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     with showing_progress() as progress:
-        from scenarios.jobs import run_scenario
+        from scenarios.jobs.run import run_scenario
 
         scenario = shared.chosen_scenario(options)
         results = run_scenario(scenario, options.out, report=not options.no_report, progress=progress)

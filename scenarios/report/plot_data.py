@@ -76,11 +76,11 @@ def _profile(processed: Processed) -> dict[str, Any]:
 
 def _law_table(processed: Processed) -> dict[str, Any] | None:
     """The page interpolates between logarithms, where every law is nearly straight."""
-    if processed.mass_law is None:
+    if processed.masses.mass_law is None:
         return None
     top_hz = processed.spectrum.sample_rate_hz / 2
     frequency_hz = np.geomspace(top_hz / 1000, top_hz, _LAW_KNOTS)
-    mz = processed.mass_law.mz(frequency_hz)
+    mz = processed.masses.mass_law.mz(frequency_hz)
     falling = np.append(np.logical_and.accumulate((np.diff(mz) < 0)[::-1])[::-1], np.isfinite(mz[-1]))
     if falling.sum() < 2:
         return None

@@ -22,8 +22,6 @@ from scenarios.schema import Scenario
 from scenarios.simulation import build_rig
 from twin import Truth
 
-__all__ = ["Bench", "Fault", "Finding", "Record", "simulated_niscope"]
-
 _COMPARED_AT_ONCE = 2**20
 _SHIFTS_TRIED = 4
 

@@ -1,0 +1,56 @@
+"""What processing a file and running a scenario share: reading the scans, and writing the results."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ftms.errors import InputError
+from ftms.formats import write_peaks
+from ftms.formats.tables import write_table
+from ftms.progress import Progress
+from ftms.transient import Recording, Transient
+from processing import Processed, average_scans
+from scenarios import output
+from scenarios.report.page import render_report
+from scenarios.scoring.score import Score
+from twin import Truth
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What was written to the folder. `truth` and `score` are None unless a scenario was run."""
+
+    transient: Transient
+    processed: Processed
+    summary: dict[str, Any]
+    truth: Truth | None = None
+    score: Score | None = None
+
+
+def read_averaged(recording: Recording, scans: Sequence[int] | None, progress: Progress) -> Transient:
+    chosen = range(len(recording)) if scans is None else scans
+    if any(not 0 <= scan < len(recording) for scan in chosen):
+        raise InputError(f"{recording.source} has only scans 0 to {len(recording) - 1}. Choose among those.")
+
+    def read() -> Iterator[Transient]:
+        for done, scan in enumerate(chosen):
+            progress("Reading scans", done / len(chosen))
+            yield recording[scan]
+
+    return average_scans(read())
+
+
+def write_results(stage: Path, results: Results, title: str, report: bool, progress: Progress) -> None:
+    progress("Writing results", 0)
+    write_peaks(stage / output.PEAKS, results.processed.peaks)
+    if results.truth and results.score:
+        lines = results.truth.main_lines.columns()
+        line_columns = {name: lines[name] for name in ("frequency_hz", "amplitude", "phase_rad", "decay_s")}
+        columns = {**results.truth.ions.columns(), **line_columns, **results.score.outcomes.columns()}
+        write_table(stage / output.TRUTH, columns)
+        output.write_json(stage / output.SCORE, results.score.figures)
+    if report:
+        page = render_report(title, results.transient, results.processed, results.summary, results.truth, results.score)
+        (stage / output.REPORT).write_text(page, encoding="utf-8", errors="replace")
+    output.write_summary(stage, results.summary)
