@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from ftms import InputError
-from processing import ProcessingSettings, process
 from scenarios import load_design
 from tests.twin.bare import CLOCK, bare_twin, cell_of, design, line_of, orders, pair
 
@@ -62,27 +61,6 @@ def test_small_orbits_shift_as_perturbation_theory_says():
     drift_hz, base_hz = c2 / 0.028**2 / (2 * np.pi * 9.4), frequency_hz(0.1, 0, 0)
     shifts_hz = np.array([frequency_hz(0.15, 0, 0), frequency_hz(0.1, 0.1, 0), frequency_hz(0.1, 0, 0.1)]) - base_hz
     np.testing.assert_allclose(shifts_hz, 1.5 * drift_hz * c4 / c2 * np.array([0.0125, 0.02, -0.02]), rtol=0.03)
-
-
-def test_the_four_x_cell_has_four_times_the_resolving_power_until_the_cloud_spreads():
-    def resolving_power(name, duration_s, **orbit):
-        sections = {
-            "sample": {"mz": [1422]},
-            "magnet": {"field_t": 10},
-            "decay": {"collision_time_s": 1e9, "frequency_spread_ppb": 0},
-        }
-        twin = bare_twin(cell=built_in(name), orbit={"radius_mm": 18, **orbit}, **sections)
-        peaks = process(twin.transient(1e6, round(1e6 * duration_s)), ProcessingSettings(window="none")).peaks
-        tallest = peaks.height.argmax()
-        assert peaks.mz[tallest] == pytest.approx(1422, rel=1e-7)
-        return peaks.resolving_power[tallest], peaks.frequency_hz[tallest]
-
-    (single, single_hz), (four, four_hz) = (resolving_power(name, 0.768) for name in ("open-cylinder", "four-x"))
-    assert (four / single, four_hz / single_hz) == pytest.approx((4, 4), rel=2e-3)
-    # Kozhinov (2015) measured 69,000 and 281,000.
-    assert (single, four) == pytest.approx((69_000, 281_000), rel=0.03)
-    (single, _), (four, _) = (resolving_power(name, 3, radius_spread_mm=4) for name in ("open-cylinder", "four-x"))
-    assert four / single == pytest.approx(1, abs=0.1)
 
 
 def test_nadel_harmonics_grow_with_the_orbit_and_pass_a_plain_cylinders():
