@@ -4,10 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import PlainSerializer, PlainValidator
 
 from ftms.arrays import Floats
 from ftms.constants import COULOMB_PER_KG_AT_MZ_1
@@ -142,6 +143,16 @@ def mass_law_from_dict(stored: Mapping[str, Any]) -> MassLaw:
         return _LAWS[name](**coefficients)
     except TypeError:
         raise InputError(f"The {name} mass law cannot have the coefficients {coefficients}.") from None
+
+
+def _as_law(value: Any) -> MassLaw:
+    if not isinstance(value, MassLaw | Mapping):
+        raise InputError("this is not a mass law.")
+    return value if isinstance(value, MassLaw) else mass_law_from_dict(value)
+
+
+StoredLaw = Annotated[MassLaw, PlainValidator(_as_law), PlainSerializer(MassLaw.to_dict)]
+"""A law as a field of settings."""
 
 
 def _positive_or_nan(values: ArrayLike) -> Floats:

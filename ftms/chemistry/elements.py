@@ -10,6 +10,8 @@ from ftms.errors import InputError
 
 _SYMBOLS = frozenset(element.symbol for element in ELEMENTS)
 
+_VALENCE_BY_GROUP = {1: 1, 11: 1, 13: 3, 14: 4, 15: 3, 17: 1}
+
 
 class Isotope(NamedTuple):
     name: str
@@ -20,6 +22,11 @@ class Isotope(NamedTuple):
 def element_of(atom: str) -> str:
     """The element of an atom such as "C" or "13C"."""
     return re.sub(r"^\d+", "", atom)
+
+
+def valence_of(atom: str) -> int:
+    """The lowest usual number of bonds, by which rings and double bonds are counted. Most metals count as 2."""
+    return _VALENCE_BY_GROUP.get(ELEMENTS[element_of(atom)].group, 2)
 
 
 @cache

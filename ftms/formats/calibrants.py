@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ftms.arrays import Columns, Floats, Integers, Texts
+from ftms.chemistry.ionization import ion_mz
+from ftms.chemistry.standards import STANDARDS
 from ftms.errors import InputError
 from ftms.formats.files import PathLike
-from ftms.formats.tables import Row, parse_number, read_rows
+from ftms.formats.tables import Row, is_total, parse_number, read_rows
 
 _MZ_HEADER = re.compile(r".*\bm ?/ ?z\b.*|(.*[\W_])?mz([\W_].*)?|(exact |ion )?mass|m\.z", re.IGNORECASE)
 _THEORY_HEADER = re.compile(r"theor|calc|exact|ref|known", re.IGNORECASE)
 _CHARGE_HEADER = re.compile(r"z|charge( state)?", re.IGNORECASE)
 _CHARGE = re.compile(r"\d{0,3}[+-]|[+-]?\d{1,3}(?:[.,]0+)?|\(\d{1,3}\)")
-_TOTAL = re.compile(r"(grand )?total:?|sum:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,22 @@ class Calibrants(Columns):
 
 
 def read_calibrants(path: PathLike) -> Calibrants:
-    """Read a list. Without a header, the m/z is the one column of numbers with decimals. Names are only labels."""
+    """Read a list. Without a header, the m/z is the one column of numbers with decimals. Names are only labels.
+
+    A `path` that is no file may name a built-in set.
+
+    >>> read_calibrants("ultramark").mz[2].round(5)
+    np.float64(1121.99702)
+    """
     path = Path(path)
-    rows = [row for row in read_rows(path) if not row.is_comment and not any(map(_TOTAL.fullmatch, row.cells))]
+    if not path.is_file() and str(path).lower() in STANDARDS:
+        ions = STANDARDS[str(path).lower()]()
+        mz = [ion_mz(formula.monoisotopic_mass_da, charge) for formula, charge in ions]
+        names, charges = np.array([str(formula) for formula, _ in ions]), np.array([charge for _, charge in ions])
+        return Calibrants(np.array(mz), names, np.sign(charges))
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path, or name a built-in set: {', '.join(STANDARDS)}.")
+    rows = [row for row in read_rows(path) if not row.is_comment and not is_total(row)]
     first = next((index for index, row in enumerate(rows) if _looks_like_data(row)), None)
     if first is None:
         raise InputError(f"{path} holds no m/z values. Give one calibrant on each line, such as: C9H9O2 149.060803 1-")

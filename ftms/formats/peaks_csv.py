@@ -1,9 +1,12 @@
 """Our own `peaks.csv`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
+
+from numpy.typing import NDArray
 
 from ftms.errors import InputError
 from ftms.formats.files import PathLike
@@ -14,15 +17,19 @@ _LEADING_COLUMNS = ("frequency_hz", "mz", "amplitude")
 _WORDS = {"": math.nan, "nan": math.nan, "inf": math.inf}
 
 
-def write_peaks(path: PathLike, peaks: PeakList) -> None:
-    columns = peaks.columns()
-    write_table(Path(path), {name: columns[name] for name in (*_LEADING_COLUMNS, *columns)})
+def write_peaks(path: PathLike, peaks: PeakList, more_columns: Mapping[str, NDArray[Any]] | None = None) -> None:
+    columns = {**peaks.columns(), **(more_columns or {})}
+    order = (*_LEADING_COLUMNS, *(more_columns or ()), *columns)
+    write_table(Path(path), {name: columns[name] for name in order})
 
 
 def read_peaks(path: PathLike) -> PeakList:
     """Read what `write_peaks` wrote, also after a spreadsheet has saved it. Columns that users added are ignored."""
-    path = Path(path)
-    rows = [row for row in read_rows(path) if not row.is_comment]
+    return peaks_from_rows(Path(path), read_rows(Path(path)))
+
+
+def peaks_from_rows(path: Path, rows: list[Row]) -> PeakList:
+    rows = [row for row in rows if not row.is_comment]
     for index, row in enumerate(rows):
         header = [cell.lower() for cell in row.cells]
         if {"frequency_hz", "amplitude"} <= set(header):
@@ -45,6 +52,8 @@ def _value(path: Path, row: Row, header: list[str], name: str) -> float | str:
             raise InputError(f"{path}, line {row.line_number}: kind is {cell[:40]!r}, not ion, harmonic or sideband.")
         return cell
     number = _WORDS.get(cell, parse_number(cell))
-    if number is None or (name == "frequency_hz" and not math.isfinite(number)):
+    # A peak from a list of masses has no frequency.
+    has_mz = "mz" in header and any(row.cells[header.index("mz") :][:1])
+    if number is None or (name == "frequency_hz" and not (math.isfinite(number) or has_mz)):
         raise InputError(f"{path}, line {row.line_number}: {name} is {cell[:40]!r}, which is not a number.")
     return number

@@ -1,6 +1,7 @@
 """Delimited text: rows of cells in, columns of arrays out."""
 
 import csv
+import itertools
 import math
 import re
 import unicodedata
@@ -11,14 +12,21 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from ftms.errors import InputError
-from ftms.formats.files import replacing
+from ftms.formats.files import replacing, require_file
 from ftms.formats.text import read_text
+from ftms.formats.workbooks import is_workbook, read_sheet
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED_NUMBER = re.compile(r"[+-]?\d{1,3}(?:([,.' ’])\d{3})+(?!\1)[.,]\d+", re.ASCII)
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z]+(/0)?[!?])")
+_TOTAL = re.compile(r"(grand )?total:?|sum:?", re.IGNORECASE)
+_TWO_WORD_NAME = re.compile(
+    r"(?:peak|obs\w*|meas\w*|exp\w*|cal\w*|theo\w*|rel\w*|abs\w*|scaled|resolving|ion|sum)\.? \S+|\S+ (?:%|[(\[]\S*)|\S+",
+    re.IGNORECASE,
+)
+_MOST_HEADER_ROWS = 200
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -28,8 +36,12 @@ class Row(NamedTuple):
     is_comment: bool
 
 
-def read_rows(path: Path) -> list[Row]:
-    """The rows that are not blank, split at the file's own separator, with cells trimmed."""
+def read_rows(path: Path, sheet: str | None = None) -> list[Row]:
+    """The rows that are not blank, split at the file's own separator, with cells trimmed. It reads workbooks too."""
+    require_file(path)
+    if is_workbook(path):
+        numbered = enumerate(read_sheet(path, sheet), 1)
+        return [Row(number, cells, _is_comment(cells[0])) for number, cells in numbered if any(cells)]
     lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
     hint = _SEPARATOR_HINT.fullmatch(lines[0][1].strip(" ")) if lines else None
     if hint:
@@ -43,7 +55,12 @@ def read_rows(path: Path) -> list[Row]:
             raise InputError(f"{path}, line {number}: {error}. Is this the right file?") from None
         if any(cells):
             rows.append(Row(number, cells, _is_comment(line)))
+    _mend_headers(rows, dict(lines), separator)
     return rows
+
+
+def is_total(row: Row) -> bool:
+    return bool(_TOTAL.fullmatch(next(cell for cell in row.cells if cell)))
 
 
 def parse_number(cell: str) -> float | None:
@@ -78,7 +95,25 @@ def _is_comment(line: str) -> bool:
     return line.lstrip(' "').startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip(' "'))
 
 
+def _mend_headers(rows: list[Row], lines: dict[int, str], separator: str | None) -> None:
+    """Part each row of words above the numbers so that it has as many cells as they have, if there is such a way.
+
+    Spaces may both part the columns and lie within their names, and a first column may be called `#`.
+    """
+    for index, (row, below) in enumerate(itertools.pairwise(rows[:_MOST_HEADER_ROWS])):
+        if len(row.cells) == len(below.cells) or any(parse_number(cell) is not None for cell in row.cells):
+            continue
+        line = lines[row.line_number].strip()
+        ways = [_split(line, separator)]
+        if separator is None:
+            for text in (line.lstrip("# "), line):
+                ways += [re.split(r"\s{2,}|\t", text), _TWO_WORD_NAME.findall(" ".join(text.split()))]
+        rows[index] = row._replace(cells=next((way for way in ways if len(way) == len(below.cells)), row.cells))
+
+
 def _split(line: str, separator: str | None) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
     if separator is None:
         line, separator = " ".join(line.split()), " "
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]

@@ -106,3 +106,7 @@ def _lines_through_pairs(
     plausible = np.abs(slope) * mz[low] < 2 * search_ppm
     slope = np.concatenate([slope[plausible], np.zeros(len(mz))])
     return slope, np.concatenate([error[low][plausible], error]) - slope * np.concatenate([mz[low][plausible], mz])
+
+
+def nearest_rows(rising: Floats, wanted: Floats) -> Integers:
+    return np.searchsorted((rising[1:] + rising[:-1]) / 2, wanted)

@@ -1,0 +1,174 @@
+"""How likely each candidate formula is.
+
+A peak is one of its candidates, an isotopologue of another peak, or a stranger. A candidate's odds against a stranger
+come from its mass error, from how full its family is, from its neighbours in the Kendrick and van Krevelen lattice
+and their heights, and from its isotopologues. All of these depend on the other peaks' formulas, so they are settled
+together, in rounds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ftms.arrays import Floats, Integers
+from processing.assignment.isotopologues import predict
+from processing.assignment.observed import REGION_DA, Observed, t_density
+from processing.assignment.space import NEIGHBOUR_STEPS, Space
+
+_ROUNDS = 10
+_NEIGHBOUR_COUNT = 2 * len(NEIGHBOUR_STEPS)
+_HIGHEST_PRESENCE = 0.9
+# A family's expected count is worth this many sightings.
+_PRIOR_SIGHTINGS = 0.5
+_LASTING_RARITY = 0.4
+_NEIGHBOUR_LEVEL_SCALE = 0.5
+_HIGHEST_DETECTION = 0.9
+# Any real ion has a ¹³C peak, whatever its formula, so finding one says little.
+_MOST_LOG_GAIN, _MOST_TELLING_LOG_GAIN = 0.7, 3.0
+_LOG_GAIN_RANGE = (-6.0, 4.0)
+
+
+class Contenders:
+    """The candidates of one space, real or decoy. Each formula has only the peak that fits it best."""
+
+    def __init__(self, space: Space, seen: Observed, shift_da: float = 0.0) -> None:
+        found = space.candidates(seen.mz, seen.reach_da, shift_da)
+        likelihood = t_density(seen.mz[found.peak] - found.mz, seen.scale_da[found.peak])
+        keys = space.keys(found)
+        order = np.argsort(keys)
+        first = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        if len(first) < len(order):
+            order = np.lexsort((-np.log(likelihood) - seen.level[found.peak], keys))
+        best = order[first]
+        self.found, self.likelihood = found[best], likelihood[best]
+        self.neighbours = _neighbours(keys[best])
+        self.family = space.series.family[self.found.series]
+        self.group = space.families.group
+        self.family_odds = np.exp(-space.families.rarity)
+        self.family_sizes = space.family_sizes(seen.mz[0], seen.mz[-1])
+        self.ordinariness = np.exp(-space.strangeness(self.found))
+        self.lasting_odds = (self.family_odds[self.family] * self.ordinariness) ** _LASTING_RARITY
+        charge = np.abs(space.families.charge[self.family])
+        self.isotopologues = predict(space.atoms, space.counts(self.found), charge, self.found.mz, self.found.peak, seen)
+        expected = self.isotopologues.expected
+        self.sighted_rows = np.flatnonzero(expected.likelihood)
+        self.sighted = expected[self.sighted_rows]
+
+
+@dataclass(eq=False)
+class Beliefs:
+    """`weight` is the probability of each candidate, and `claim` that of each sighted isotopologue."""
+
+    weight: Floats
+    claim: Floats
+    odds: Floats
+    log_gain: Floats
+    detection: Floats
+
+
+def settle(sides: Sequence[Contenders], seen: Observed, rounds: int = _ROUNDS) -> list[Beliefs]:
+    """The sides compete for the peaks on equal terms, and each learns only from its own candidates."""
+    beliefs = [
+        Beliefs(*np.zeros((1, len(side.found))), np.zeros(len(side.sighted)), *np.zeros((2, len(side.found))), np.full(len(side.isotopologues.labels), 0.5))
+        for side in sides
+    ]
+    pairs = list(zip(sides, beliefs, strict=True))
+    explained, monoisotopic = np.full((2, len(seen)), 0.5)
+    for index in range(rounds):
+        strangers = _stranger_density(seen, 1 - explained)
+        usual_levels = seen.level_density(monoisotopic) if seen.has_levels else np.ones(len(seen))
+        total_odds = np.ones(len(seen))
+        for side, belief in pairs:
+            belief.odds = _density(side, belief, seen, usual_levels, monoisotopic.sum(), index == 0) / strangers[side.found.peak]
+            total_odds += _by_peak(seen, side.found.peak, belief.odds)
+        claimed = _claim_isotopologues(pairs, seen, strangers, total_odds)
+        for side, belief in pairs:
+            belief.weight = belief.odds * ((1 - claimed) / total_odds)[side.found.peak]
+        monoisotopic = (1 - claimed) * (1 - 1 / total_odds)
+        explained = claimed + monoisotopic
+    return beliefs
+
+
+def _neighbours(keys: Integers) -> csr_array:
+    starts, ends = [], []
+    for step in NEIGHBOUR_STEPS:
+        place = np.minimum(np.searchsorted(keys, keys + step), len(keys) - 1)
+        starts.append(np.flatnonzero(keys[place] == keys + step))
+        ends.append(place[starts[-1]])
+    rows, columns = np.concatenate(starts + ends), np.concatenate(ends + starts)
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(keys), len(keys)))
+
+
+def _by_peak(seen: Observed, peak: Integers, values: Floats) -> Floats:
+    return np.bincount(peak, values, len(seen))
+
+
+def _stranger_density(seen: Observed, unexplained: Floats) -> Floats:
+    """In m/z and level, from the other peaks of each region."""
+    others = np.bincount(seen.region, unexplained + 0.02)[seen.region] - unexplained + 0.1
+    return others / REGION_DA * (seen.level_density(unexplained) if seen.has_levels else 1)
+
+
+def _density(side: Contenders, belief: Beliefs, seen: Observed, usual_levels: Floats, count: float, is_first: bool) -> Floats:
+    """Of a peak at this m/z and level that is this candidate."""
+    peak, weight = side.found.peak, belief.weight
+    support = side.neighbours @ weight
+    # The square keeps two chance matches from vouching for each other.
+    presence = _base_rate(side, weight, count, is_first) * side.ordinariness + (support / _NEIGHBOUR_COUNT) ** 2
+    presence = np.minimum(presence, _HIGHEST_PRESENCE)
+    density = presence / (1 - presence) * side.likelihood * side.lasting_odds * np.exp(belief.log_gain)
+    if not seen.has_levels:
+        return density
+    level = seen.level[peak]
+    surprise = level - (side.neighbours @ (weight * level)) / (support + 1e-12)
+    trust = support / (support + 0.5)
+    return density * (trust * t_density(surprise, _NEIGHBOUR_LEVEL_SCALE, 3) + (1 - trust) * usual_levels[peak])
+
+
+def _base_rate(side: Contenders, weight: Floats, count: float, is_first: bool) -> Floats:
+    """The share of a family's formulas that are present, judged by the other members and by the family's group."""
+    rate = side.family_odds * (count + 1) / (side.family_odds @ side.family_sizes)
+    if is_first:
+        return rate[side.family]
+    sightings = np.bincount(side.family, weight, len(rate))
+    in_group, due = (np.bincount(side.group, each)[side.group] for each in (sightings, rate * side.family_sizes))
+    rate = rate[side.family] * (in_group[side.family] - weight + _PRIOR_SIGHTINGS) / (due[side.family] + _PRIOR_SIGHTINGS)
+    return (sightings[side.family] - weight + _PRIOR_SIGHTINGS) / (side.family_sizes[side.family] + _PRIOR_SIGHTINGS / (rate + 1e-300))
+
+
+def _claim_isotopologues(pairs: list[tuple[Contenders, Beliefs]], seen: Observed, strangers: Floats, total_odds: Floats) -> Floats:
+    """Update what the isotopologues say of their parents, and return the chance that each peak is one."""
+    demand, strength = np.zeros((2, len(seen)))
+    for side, belief in pairs:
+        expected, sighted = side.isotopologues.expected, side.sighted
+        absent = 1 - belief.detection[expected.pattern] * expected.visible
+        odds = belief.detection[sighted.pattern] * sighted.likelihood / strangers[sighted.peak] / absent[side.sighted_rows]
+        against_rivals = odds / total_odds[sighted.peak]
+        share = np.zeros(len(expected))
+        share[side.sighted_rows] = against_rivals / (1 + against_rivals)
+
+        log_gain = np.log(absent)
+        most = np.where(side.isotopologues.is_telling, _MOST_TELLING_LOG_GAIN, _MOST_LOG_GAIN)[sighted.pattern]
+        log_gain[side.sighted_rows] = np.minimum(log_gain[side.sighted_rows] + np.log1p(odds), most)
+        belief.log_gain = np.clip(np.bincount(expected.parent, log_gain, len(side.found)), *_LOG_GAIN_RANGE)
+        belief.detection = _detection(side, belief.weight[expected.parent] * expected.visible, share)
+
+        demand += _by_peak(seen, sighted.peak, belief.weight[sighted.parent] * share[side.sighted_rows])
+        belief.claim = belief.weight[sighted.parent] * odds
+        strength += _by_peak(seen, sighted.peak, belief.claim)
+    claimed = np.minimum(demand, 1 - 1 / (1 + strength))
+    for side, belief in pairs:
+        belief.claim = belief.claim * (claimed / (strength + 1e-300))[side.sighted.peak]
+    return claimed
+
+
+def _detection(side: Contenders, due: Floats, share: Floats) -> Floats:
+    """How often each pattern is listed when it is tall enough. Lists may lack isotopologues, or not resolve some."""
+    pattern, count = side.isotopologues.expected.pattern, len(side.isotopologues.labels)
+    found, tried = np.bincount(pattern, due * share, count), np.bincount(pattern, due, count)
+    overall = (found.sum() + 0.5) / (tried.sum() + 1)
+    detection = (found + 2 * overall) / (tried + 2)
+    # A false family must not excuse itself for the isotopologues that it lacks.
+    return np.minimum(np.maximum(detection, 0.8 * overall * np.array(side.isotopologues.is_telling)), _HIGHEST_DETECTION)

@@ -1,0 +1,157 @@
+"""The table of formulas, from the settled evidence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from ftms.arrays import Columns, Flags, Floats, Integers, Texts
+from ftms.chemistry.elements import element_of
+from processing.assignment.evidence import Beliefs, Contenders
+from processing.assignment.observed import Observed
+from processing.assignment.space import Space
+
+_MOST_RIVALS = 4
+_NUMBER: Any = np.nan
+_TEXT: Any = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Formulas(Columns):
+    """A row for each peak; the columns that assignment adds to `peaks.csv`. Empty or NaN where there is no formula.
+
+    An isotopologue has the formula of its monoisotopic parent, whose recalibrated m/z is `parent_mz`.
+    """
+
+    mz_measured: Floats
+    ion_formula: Texts = _TEXT
+    isotopologue: Texts = _TEXT
+    mz_theory: Floats = _NUMBER
+    error_ppm: Floats = _NUMBER
+    held_out_error_ppm: Floats = _NUMBER
+    """Under a calibration that did not use this peak."""
+    heteroatom_class: Texts = _TEXT
+    dbe: Floats = _NUMBER
+    """Of the neutral molecule, as are the class and the counts and ratios of atoms."""
+    confidence: Floats = _NUMBER
+    q_value: Floats = _NUMBER
+    neutral_formula: Texts = _TEXT
+    ion_type: Texts = _TEXT
+    charge: Floats = _NUMBER
+    carbon_number: Floats = _NUMBER
+    h_to_c: Floats = _NUMBER
+    o_to_c: Floats = _NUMBER
+    parent_mz: Floats = _NUMBER
+    rivals: Texts = _TEXT
+    """The other formulas within reach, the likeliest first, each with its error and probability."""
+
+    def __post_init__(self) -> None:
+        self._set_columns(**{field.name: np.str_ for field in fields(self) if field.default == ""})
+
+    @property
+    def is_monoisotopic(self) -> Flags:
+        return (self.ion_formula != "") & (self.isotopologue == "")
+
+    def spread(self, source: Integers, mz_measured: Floats) -> Self:
+        """A longer table, whose rows are these rows of ours, or empty where `source` is −1."""
+        columns: dict[str, Any] = {
+            name: np.append(column, "" if column.dtype.kind == "U" else np.nan)[source]
+            for name, column in self.columns().items()
+        }
+        return type(self)(**{**columns, "mz_measured": mz_measured})
+
+
+def best_of_each(peak: Integers, weight: Floats) -> Integers:
+    """The row of each peak's heaviest entry."""
+    order = np.lexsort((-weight, peak))
+    return order[np.diff(peak[order], prepend=-1) > 0]
+
+
+def tabulate(space: Space, side: Contenders, belief: Beliefs, seen: Observed, accepted: Integers, q_value: Floats) -> Formulas:
+    """A row for each peak of `seen`. `accepted` are rows of candidates, and `q_value` has one for each."""
+    found, sighted = side.found, side.sighted
+    parent = np.full(len(seen), -1)
+    parent[found.peak[accepted]] = np.arange(len(accepted))
+    place = np.full(len(found), -1)
+    place[accepted] = np.arange(len(accepted))
+    claim = belief.claim * (place[sighted.parent] >= 0)
+    linked = best_of_each(sighted.peak, claim)
+    is_claimed = (np.bincount(sighted.peak, claim, len(seen)) > 0.5) & (parent < 0)
+    linked = linked[is_claimed[sighted.peak[linked]]]
+    heavy = sighted.peak[linked]
+    parent[heavy] = place[sighted.parent[linked]]
+
+    chosen, family = found[accepted], side.family[accepted]
+    molecule, all_ions = space.counts(chosen, of_ion=False), formula_texts(space.atoms, space.counts(found))
+    carbon, hydrogen, oxygen = (molecule @ np.array([element_of(atom) == name for atom in space.atoms]) for name in "CHO")
+    per_carbon = 1 / np.where(carbon > 0, carbon, np.nan)
+    table = Formulas(
+        seen.mz[chosen.peak],
+        ion_formula=all_ions[accepted],
+        mz_theory=chosen.mz,
+        heteroatom_class=_class_texts(space.atoms, molecule),
+        dbe=space.series.dbe[chosen.series].astype(float),
+        confidence=belief.weight[accepted],
+        q_value=q_value,
+        neutral_formula=formula_texts(space.atoms, molecule),
+        ion_type=np.array([kind.name for kind in space.ion_types])[space.families.ion_type[family]],
+        charge=space.families.charge[family].astype(float),
+        carbon_number=carbon,
+        h_to_c=hydrogen * per_carbon,
+        o_to_c=oxygen * per_carbon,
+        parent_mz=seen.mz[chosen.peak],
+    ).spread(parent, seen.mz)
+    table.mz_theory[heavy], table.confidence[heavy] = sighted.mz[linked], claim[linked]
+    table.parent_mz[chosen.peak] = np.nan
+    pattern = np.full(len(seen), -1)
+    pattern[heavy] = sighted.pattern[linked]
+    changes = {
+        "isotopologue": np.array([*side.isotopologues.labels, ""])[pattern],
+        "error_ppm": 1e6 * (seen.mz / table.mz_theory - 1),
+        "rivals": _rivals(side, belief, seen, all_ions, place < 0),
+    }
+    return Formulas(**{**table.columns(), **changes})
+
+
+def formula_texts(atoms: Sequence[str], counts: Integers) -> Texts:
+    """As `Formula` writes them.
+
+    >>> formula_texts(["C", "H", "O", "Cl", "13C"], np.array([[1, 3, 1, 0, 1], [0, 1, 0, 1, 0]])).tolist()
+    ['C[13C]H3O', 'ClH']
+    """
+
+    def joined(rows: Flags, leading: dict[str, int]) -> Any:
+        texts = np.full(rows.sum(), "", object)
+        for atom in sorted(atoms, key=lambda atom: (leading.get(element_of(atom), 2), element_of(atom), len(atom), atom)):
+            name, column = f"[{atom}]" if atom[0].isdigit() else atom, counts[rows, atoms.index(atom)]
+            if column.any():
+                texts += np.array(["", name, *(f"{name}{count}" for count in range(2, column.max() + 1))], object)[column]
+        return texts
+
+    has_carbon = counts @ np.array([element_of(atom) == "C" for atom in atoms]) > 0
+    texts = np.empty(len(counts), object)
+    texts[has_carbon], texts[~has_carbon] = joined(has_carbon, {"C": 0, "H": 1}), joined(~has_carbon, {})
+    return texts.astype(np.str_)
+
+
+def _class_texts(atoms: Sequence[str], molecule: Integers) -> Texts:
+    """Such as N1O2, or HC for a hydrocarbon."""
+    texts = np.full(len(molecule), "", object)
+    for element in sorted({element_of(atom) for atom in atoms} - {"C", "H"}):
+        column = molecule @ np.array([element_of(atom) == element for atom in atoms])
+        texts += np.array(["", *(f"{element}{count}" for count in range(1, column.max(initial=0) + 1))], object)[column]
+    return np.where(texts == "", "HC", texts).astype(np.str_)
+
+
+def _rivals(side: Contenders, belief: Beliefs, seen: Observed, formulas: Texts, is_rival: Flags) -> Texts:
+    rows = np.flatnonzero(is_rival)
+    rows = rows[np.lexsort((-belief.weight[rows], side.found.peak[rows]))]
+    peak = side.found.peak[rows]
+    rows = rows[np.arange(len(rows)) - np.searchsorted(peak, peak) < _MOST_RIVALS]
+    peak = side.found.peak[rows]
+    error_ppm = 1e6 * (seen.mz[peak] / side.found.mz[rows] - 1)
+    texts = [""] * len(seen)
+    for row, formula, error, weight in zip(*(each.tolist() for each in (peak, formulas[rows], error_ppm, belief.weight[rows])), strict=True):
+        texts[row] += f"{' | ' if texts[row] else ''}{formula} ({error:+.2f} ppm p={weight:.2f})"
+    return np.array(texts)

@@ -1,0 +1,83 @@
+"""Curves of error against m/z along which many peaks meet a formula.
+
+Only parabolas are tried. A freer curve would hop from the true ridge to the false ones that run beside it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d
+
+from ftms.arrays import Floats
+from processing.assignment.space import Space
+
+_SCALES_PPM = (0.15, 0.5, 1.5)
+_LEAST_SPAN_PPM = 40.0
+_STRETCHES = 16
+# How far the ends of a curve lie from its middle, in units of the scale.
+_TILTS, _BENDS = (grid.ravel() for grid in np.meshgrid(1.5 * np.arange(-22, 23), 2.0 * np.arange(-5, 6)))
+# The share of the peaks that is assumed to have a formula.
+_TRUST = 0.5
+_RIDGES_PER_SCALE = 6
+
+
+class Ridge(NamedTuple):
+    log_odds: float
+    """Against masses that have nothing to do with the formulas, allowing for all the curves that were tried."""
+    scale_ppm: float
+    mz_range: tuple[float, float]
+    coefficients_ppm: Floats
+
+    def error_ppm(self, mz: Floats) -> Floats:
+        x = 2 * (mz - self.mz_range[0]) / (self.mz_range[1] - self.mz_range[0]) - 1
+        return self.coefficients_ppm @ [np.ones(len(x)), x, np.minimum(x**2, 1.5)]
+
+
+def find_ridges(space: Space, mz: Floats, search_ppm: float) -> list[Ridge]:
+    """The best first. Each peak votes for the errors of its candidates, the more so where candidates are few."""
+    span_ppm = max(search_ppm, _LEAST_SPAN_PPM)
+    found = space.candidates(mz, 1e-6 * span_ppm * mz)
+    error_ppm = 1e6 * (mz[found.peak] / found.mz - 1)
+    odds = np.exp(-space.families.rarity[space.series.family[found.series]] - space.strangeness(found))
+    low, high = (np.quantile(mz, [0.01, 0.99]) + np.array([-1, 1])).tolist()
+    stretch = np.searchsorted(np.linspace(low, high, _STRETCHES + 1)[1:-1], mz)
+    members = (stretch == np.unique(stretch)[:, np.newaxis]).astype(np.float32)
+    x = np.clip(2 * (members @ mz / members.sum(axis=1) - low) / (high - low) - 1, -1, 1)
+    shifts = np.rint(np.outer(x, _TILTS) + np.outer(x**2, _BENDS)).astype(np.int64)
+    margin = int(np.abs(shifts).max())
+    prior = 1 / (1 + (_TILTS / 6) ** 2) / (1 + (_BENDS / 2) ** 2)
+    ridges = []
+    for scale_ppm in _SCALES_PPM:
+        half = int(span_ppm / scale_ppm) + 2
+        cells_ppm = scale_ppm * np.arange(-half, half + 1)
+        cell = found.peak * len(cells_ppm) + np.rint(error_ppm / scale_ppm).astype(np.int64) + half
+        votes = np.bincount(cell, odds, len(mz) * len(cells_ppm)).reshape(len(mz), -1).astype(np.float32)
+        votes = gaussian_filter1d(votes, 0.9, truncate=2.5) + np.float32(1e-12)
+        votes *= _TRUST / votes.mean(axis=1, keepdims=True)
+        by_stretch = np.pad(members @ np.log(votes + np.float32(1 - _TRUST)), ((0, 0), (margin, margin)), "minimum")
+        totals = np.repeat(np.log(prior / prior.sum() / len(cells_ppm)).astype(np.float32)[:, np.newaxis], len(cells_ppm), 1)
+        for row, shift in zip(by_stretch, shifts, strict=True):
+            totals += sliding_window_view(row, len(cells_ppm))[shift + margin]
+        totals += np.log(_offset_odds(cells_ppm))
+        best = np.where(np.abs(cells_ppm) <= search_ppm + 2 * scale_ppm, totals.max(axis=0), -np.inf)
+        for _ in range(_RIDGES_PER_SCALE):
+            middle = int(best.argmax())
+            shape = totals[:, middle].argmax()
+            coefficients_ppm = np.array([cells_ppm[middle], scale_ppm * _TILTS[shape], scale_ppm * _BENDS[shape]])
+            ridges.append(Ridge(float(best[middle]), scale_ppm, (low, high), coefficients_ppm))
+            _remove_summit(best, middle)
+    return sorted(ridges, key=lambda ridge: -ridge.log_odds)
+
+
+def _offset_odds(cells_ppm: Floats) -> Floats:
+    """Relative to even odds. Half of all lists are within a few ppm."""
+    near = 1 / (1 + (cells_ppm / 2) ** 2)
+    return (1 + near / near.mean()) / 2
+
+
+def _remove_summit(heights: Floats, top: int) -> None:
+    """Down to the valleys on both sides."""
+    for side in (heights[top:], heights[:top][::-1]):
+        rises = np.flatnonzero(side[3:] > side[2:-1])
+        side[: 3 + rises[0] if len(rises) else len(side)] = -np.inf

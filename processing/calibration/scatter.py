@@ -1,0 +1,61 @@
+"""How large the random error of a peak is, given its abundance and m/z."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ftms.arrays import Floats
+from processing.calibration.readings import Readings, rms
+
+# Errors follow Student's t with these degrees of freedom: neighbours and blends give real peaks long tails.
+TAIL = 5.0
+
+_LEAST_PPB = 2.0
+_FEWEST_FOR_A_TREND = 60
+_MOST_POINTS = 3000
+_STEPS = 8
+_WIDEST_RATIO = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """The logarithm of the scale is quadratic in the logarithms of abundance and m/z, within the ranges seen."""
+
+    typical_ppb: float
+    ranges: Floats | None = None
+    coefficients: Floats | None = None
+
+    @classmethod
+    def fit(cls, readings: Readings, residual_ppb: Floats) -> Self:
+        rows = np.flatnonzero(np.isfinite(residual_ppb))
+        rows = rows[:: len(rows) // _MOST_POINTS + 1]
+        readings, squares = readings[rows], residual_ppb[rows] ** 2 + _LEAST_PPB**2
+        if len(rows) < _FEWEST_FOR_A_TREND:
+            typical_ppb = min(rms(np.sqrt(squares)), 2 * float(np.sqrt(np.median(squares))))
+            return cls(typical_ppb * (1 + 2 / len(rows)))
+        typical_ppb = 1.38 * float(np.sqrt(np.median(squares)))
+        ranges = np.quantile(_logarithms(readings), [0.005, 0.995], axis=1).T
+        design = _design(readings, ranges)
+        inverse = np.linalg.solve(design.T @ design + np.diag([0, 3, 3, 3, 3]), design.T)
+        coefficients = np.zeros(design.shape[1])
+        for _ in range(_STEPS):
+            standard = squares / typical_ppb**2 * np.exp(-2 * design @ coefficients)
+            coefficients += inverse @ ((TAIL + 1) * standard / (TAIL + standard) - 1) * 0.7
+        return cls(typical_ppb, ranges, coefficients)
+
+    def ppb(self, readings: Readings) -> Floats:
+        if self.ranges is None or self.coefficients is None:
+            return np.full(len(readings), self.typical_ppb)
+        ratio = np.clip(np.exp(_design(readings, self.ranges) @ self.coefficients), 1 / _WIDEST_RATIO, _WIDEST_RATIO)
+        return np.maximum(self.typical_ppb * ratio, _LEAST_PPB)
+
+
+def _logarithms(readings: Readings) -> Floats:
+    return np.log([readings.abundance, readings.mz])
+
+
+def _design(readings: Readings, ranges: Floats) -> Floats:
+    low, high = ranges[:, :1], ranges[:, 1:]
+    y, x = 2 * np.clip((_logarithms(readings) - low) / np.maximum(high - low, 0.1), 0, 1) - 1
+    return np.stack([np.ones(len(x)), y, y**2, x, x**2], axis=1)
