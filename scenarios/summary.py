@@ -1,5 +1,6 @@
 """`summary.json`: enough to repeat a run."""
 
+import math
 import platform
 from collections import Counter
 from collections.abc import Sequence
@@ -11,8 +12,13 @@ import numpy as np
 from ftms.formats.files import sha256_of
 from ftms.peaks import HARMONIC, ION, SIDEBAND
 from ftms.transient import Recording, Transient
-from processing import Calibration, Processed
+from processing import Processed
+from processing.assignment.assign import Assignment
+from processing.calibration.readings import Readings, rms
+from processing.calibration.result import Calibration
+from processing.masses import Masses
 
+_MOST_LISTED_CALIBRANTS = 100
 _LIBRARIES = ("ftms-twin", "numpy", "scipy", "numba", "pyFFTW", "h5py", "simpy", "IsoSpecPy", "molmass")
 
 
@@ -38,7 +44,7 @@ def summarize(
         "counts": {"peaks": len(processed.peaks), **{f"{kind}s": kinds[kind] for kind in (ION, HARMONIC, SIDEBAND)}},
         "threshold_snr": processed.threshold_snr,
         "median_noise_sigma": float(np.median(processed.noise.sigma)),
-        "calibration": _calibration(processed.masses.calibration) if processed.masses.calibration else None,
+        **summarize_masses(processed.masses),
         "warnings": [*warnings, *recording.warnings, *processed.warnings],
         "versions": versions(),
     }
@@ -48,19 +54,46 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
-def _calibration(calibration: Calibration) -> dict[str, Any]:
-    errors = {
-        name: getattr(calibration, name) for name in ("error_before_ppb", "error_after_ppb", "held_out_error_ppb")
+def summarize_masses(masses: Masses) -> dict[str, Any]:
+    return {
+        "calibration": masses.calibration and summarize_calibration(masses.calibration),
+        "assignment": masses.assignment and _assignment(masses.assignment),
     }
-    columns = {
-        "name": calibration.calibrants.name,
-        "mz": calibration.calibrants.mz,
-        "frequency_hz": calibration.frequency_hz,
-        **errors,
-    }
+
+
+def summarize_calibration(calibration: Calibration) -> dict[str, Any]:
+    """Calibrants are listed unless they are many. Those that assignment found are in `peaks.csv`."""
+    used, law = calibration.calibrants, calibration.nearest_law()
+    columns = used.columns() if used and len(used) <= _MOST_LISTED_CALIBRANTS else {}
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return {
-        "mass_law": calibration.law.to_dict(),
-        **{name.replace("_ppb", "_rms_ppb"): float(np.sqrt(np.mean(error**2))) for name, error in errors.items()},
+        "method": calibration.method,
+        "mass_law": law and law.to_dict(),
+        "calibrant_count": len(used or ()),
+        "mz_range": calibration.mz_range,
+        "error_before_rms_ppb": rms(used.error_before_ppb) if used else math.nan,
+        "error_after_rms_ppb": rms(used.error_after_ppb) if used else math.nan,
+        "held_out_error_rms_ppb": calibration.held_out.total_ppb,
+        "systematic_error_rms_ppb": calibration.held_out.systematic_ppb,
+        "random_error_rms_ppb": calibration.held_out.random_ppb,
         "calibrants": [dict(zip(columns, row, strict=True)) for row in rows],
+    }
+
+
+def _assignment(assignment: Assignment) -> dict[str, Any]:
+    formulas, monoisotopic = assignment.formulas, assignment.formulas.is_monoisotopic
+    abundance = Readings.of(assignment.peaks).abundance * (assignment.peaks.kind == ION)
+    explained = formulas.ion_formula != ""
+    return {
+        **{
+            name: getattr(assignment, name)
+            for name in ("polarity", "preset", "elements", "ions", "false_discovery_rate")
+        },
+        "formulas": int(monoisotopic.sum()),
+        "isotopologues": int((explained & ~monoisotopic).sum()),
+        "explained_peaks": int(explained.sum()),
+        "explained_abundance": float(abundance[explained].sum() / abundance.sum()),
+        "held_out_error_rms_ppb": 1e3 * rms(formulas.held_out_error_ppm[monoisotopic]),
+        "formulas_by_class": dict(Counter(formulas.heteroatom_class[monoisotopic].tolist()).most_common()),
+        "formulas_by_ion_type": dict(Counter(formulas.ion_type[monoisotopic].tolist()).most_common()),
     }

@@ -45,9 +45,7 @@ def read_calibrants(path: PathLike) -> Calibrants:
     path = Path(path)
     if not path.is_file() and str(path).lower() in STANDARDS:
         ions = STANDARDS[str(path).lower()]()
-        mz = [ion_mz(formula.monoisotopic_mass_da, charge) for formula, charge in ions]
-        names, charges = np.array([str(formula) for formula, _ in ions]), np.array([charge for _, charge in ions])
-        return Calibrants(np.array(mz), names, np.sign(charges))
+        return _table([(ion_mz(ion.monoisotopic_mass_da, charge), str(ion), charge) for ion, charge in ions])
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path, or name a built-in set: {', '.join(STANDARDS)}.")
     rows = [row for row in read_rows(path) if not row.is_comment and not is_total(row)]
@@ -61,7 +59,11 @@ def read_calibrants(path: PathLike) -> Calibrants:
         first -= 1
     body = [row for row in rows[first:] if row.cells != header]
     entries = _by_header(path, header, body) if header else None
-    mz, names, polarities = zip(*(entries or [_by_content(path, row) for row in body]), strict=True)
+    return _table(entries or [_by_content(path, row) for row in body])
+
+
+def _table(entries: list[tuple[float, str, int]]) -> Calibrants:
+    mz, names, polarities = zip(*entries, strict=True)
     return Calibrants(np.array(mz), np.array(names), np.array(polarities))
 
 

@@ -20,7 +20,9 @@ from ftms.transient import Polarity
 
 _MZ = r"(m ?[/._] ?z|mz|mass( to charge)?|moverz|m over z|peak location|centroid)"
 _MEASURED = r"(obs(erved)?|meas(ured)?|exp(erimental)?|raw|uncalibrated)"
-_CALCULATED = re.compile(r"calc|theo|exact|predict|ref|kendrick|nominal|neutral|defect|err|delta|diff|ppm|mda|parent|width")
+_CALCULATED = re.compile(
+    r"calc|theo|exact|predict|ref|kendrick|nominal|neutral|defect|err|delta|diff|ppm|mda|parent|width"
+)
 # For each quantity, the names of its column, the best first.
 _NAMES = {
     "mz": (
@@ -32,7 +34,8 @@ _NAMES = {
     "amplitude": (
         rf"({_MEASURED} |peak |abs(olute)? )?(i|int|intens|intensity|intensities|height|amplitude|abundance|magnitude)",
         r"(max(imum)? )(intens\w*|height)",
-        r"(?!.*(noise|rel|scaled|norm|%))(.* )?(intens\w*|height|amplitude|abund\w*|magnitude|counts|signal|into|maxo)( .*)?",
+        r"(?!.*(noise|rel|scaled|norm|%))(.* )?"
+        r"(intens\w*|height|amplitude|abund\w*|magnitude|counts|signal|into|maxo)( .*)?",
         r"(?!.*noise)(.* )?(i|int|intens\w*|height|abund\w*|relative|area)( .*)?",
     ),
     "snr": (r"s ?[/:]? ?n|snr|s2n|signal ?(to|/) ?noise( ratio)?",),
@@ -43,7 +46,9 @@ _NAMES = {
 _FLAGS = {"mz": "--mz-column", "amplitude": "--intensity-column"}
 _WORDS = {"mz": "measured m/z", "amplitude": "intensity"}
 _MISSING = re.compile(r"|-+|n\.? ?/?a\.?|nan|null|none|#n/a", re.IGNORECASE)
-_POLARITY = re.compile(r"\b(?:(pos)(?:itive)?|neg(?:ative)?)[ -](?:ion|mode|polarity)|polarity\W+(?:(pos)|neg)|ftms (?:(\+)|-) ")
+_POLARITY = re.compile(
+    r"\b(?:(pos)(?:itive)?|neg(?:ative)?)[ -](?:ion|mode|polarity)|polarity\W+(?:(pos)|neg)|ftms (?:(\+)|-) "
+)
 _MOST_TITLE_ROWS = 200
 _MZ_RANGE = (1.0, 1e6)
 
@@ -86,7 +91,9 @@ def read_peak_list(
         )
     unknown = np.full(len(body), np.nan)
     peaks = PeakList(**{"frequency_hz": unknown, "amplitude": unknown, **values})
-    warnings = () if "amplitude" in found else (f"{path} has no intensities, so isotopologues are judged by mass alone.",)
+    warnings = (
+        () if "amplitude" in found else (f"{path} has no intensities, so isotopologues are judged by mass alone.",)
+    )
     names = {name: header[column] if column < len(header) else str(column + 1) for name, column in found.items()}
     return PeakFile(peaks, _polarity(title, body, charge_column), names, warnings)
 
@@ -117,7 +124,9 @@ def _parts(path: Path, rows: list[Row], chosen: dict[str, str]) -> tuple[list[Ro
         has_decimals = any(re.search(r"\d[.,]\d", cell) and _is_number(cell) for cell in rows[index].cells)
         is_bare = all(shapes[0]) and any(shapes[-1])
         follows_header = any(map(is_header, rows[max(index - 2, 0) : index]))
-        return not rows[index].is_comment and (is_bare or (has_decimals and (follows_header or shapes[0] == shapes[-1])))
+        return not rows[index].is_comment and (
+            is_bare or (has_decimals and (follows_header or shapes[0] == shapes[-1]))
+        )
 
     top = range(min(len(rows), _MOST_TITLE_ROWS))
     headers = [index for index in top if is_header(rows[index])]
@@ -205,11 +214,11 @@ def _numbers(path: Path, body: Sequence[Row], column: int, quantity: str) -> Flo
         values = np.array(cells, dtype=np.float64)
     except ValueError:
         values = np.array([math.nan if (number := parse_number(cell)) is None else number for cell in cells])
-    for index in np.flatnonzero(~np.isfinite(values)):
+    for index in np.flatnonzero(~np.isfinite(values)).tolist():
         if quantity in _FLAGS and not _MISSING.fullmatch(cells[index]):
             raise InputError(
-                f"{path}, line {body[index].line_number}: the {_WORDS[quantity]} is {cells[index][:40]!r}, which is not "
-                "a number. Mend it, or start the line with # to make it a comment."
+                f"{path}, line {body[index].line_number}: the {_WORDS[quantity]} is {cells[index][:40]!r}, which is "
+                "not a number. Mend it, or start the line with # to make it a comment."
             )
     return np.where(np.isfinite(values), values, np.nan)
 

@@ -23,7 +23,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z]+(/0)?[!?])")
 _TOTAL = re.compile(r"(grand )?total:?|sum:?", re.IGNORECASE)
 _TWO_WORD_NAME = re.compile(
-    r"(?:peak|obs\w*|meas\w*|exp\w*|cal\w*|theo\w*|rel\w*|abs\w*|scaled|resolving|ion|sum)\.? \S+|\S+ (?:%|[(\[]\S*)|\S+",
+    r"(?:peak|obs\w*|meas\w*|exp\w*|cal\w*|theo\w*|rel\w*|abs\w*|scaled|resolving|ion|sum)\.? \S+"
+    r"|\S+ (?:%|[(\[]\S*)|\S+",
     re.IGNORECASE,
 )
 _MOST_HEADER_ROWS = 200

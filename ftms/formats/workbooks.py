@@ -50,7 +50,9 @@ def _read_sheets(path: Path, wanted: str | None) -> dict[str, list[list[str]]]:
             each.reset_dimensions()
             rows = [row[:_MOST_COLUMNS] for row in each.iter_rows(max_row=_MOST_ROWS, values_only=True)]
             cells = [["" if value is None else str(value).strip() for value in row] for row in rows]
-            if wanted or sum(any(cell[:1].isdigit() and "." in cell.replace(",", ".") for cell in row) for row in cells):
+            if wanted or sum(
+                any(cell[:1].isdigit() and "." in cell.replace(",", ".") for cell in row) for row in cells
+            ):
                 sheets[each.title] = cells
     # A sheet of notes beside the list may hold a few numbers too.
     longest = max(map(len, sheets.values()), default=0)

@@ -92,20 +92,32 @@ def assign_formulas(
     place[order] = np.arange(len(order))
     source[usable] = place[repeats]
     formulas = _with_held_out_errors(table.spread(source, peaks.mz), calibration)
-    warnings = (*start.warnings, *(calibration.warnings if calibration else ()), *_doubts(corrected, formulas, len(winners)))
+    warnings = (
+        *start.warnings,
+        *(calibration.warnings if calibration else ()),
+        *_doubts(corrected, formulas, len(winners)),
+    )
     rate = float(q_value[passes].max()) if passes.any() else np.nan
     ions = tuple(kind.name for kind in start.space.ion_types)
-    return Assignment(corrected, formulas, calibration, start.polarity, start.preset, start.elements, ions, rate, warnings)
+    return Assignment(
+        corrected, formulas, calibration, start.polarity, start.preset, start.elements, ions, rate, warnings
+    )
 
 
-def _observe(mz: Floats, readings: Readings, width_da: Floats, scale_ppb: Floats, settings: AssignmentSettings) -> tuple[Observed, Integers]:
+def _observe(
+    mz: Floats, readings: Readings, width_da: Floats, scale_ppb: Floats, settings: AssignmentSettings
+) -> tuple[Observed, Integers]:
     order = np.argsort(mz)[: np.count_nonzero(np.isfinite(mz))]
     if len(order) == 0:
         raise InputError("The calibration gives no peak an m/z. Is it from this instrument?")
-    return Observed.of(mz[order], readings.abundance[order], width_da[order], scale_ppb[order], settings.tolerance_ppm), order
+    return Observed.of(
+        mz[order], readings.abundance[order], width_da[order], scale_ppb[order], settings.tolerance_ppm
+    ), order
 
 
-def _iterate(start: Start, readings: Readings, width_da: Floats, settings: AssignmentSettings, law: MassLaw | None) -> tuple[Calibration | None, Floats]:
+def _iterate(
+    start: Start, readings: Readings, width_da: Floats, settings: AssignmentSettings, law: MassLaw | None
+) -> tuple[Calibration | None, Floats]:
     """Assign, calibrate the original masses on the sure monoisotopic peaks, and repeat while those grow in number."""
     mz, scale_ppb, sure = start.mz, start.scale_ppb, None
     for remaining in reversed(range(settings.calibration_rounds if start.may_recalibrate else 0)):
@@ -156,8 +168,12 @@ def _doubts(peaks: PeakList, formulas: Formulas, winner_count: int) -> list[str]
         ]
     abundance = Readings.of(peaks).abundance * (peaks.kind == ION)
     if (share := abundance[has_formula].sum() / abundance.sum()) < _LOW_EXPLAINED_SHARE:
-        doubts.append(f"Formulas explain only {share:.0%} of the abundance. The rest may need other --elements or --ions.")
+        doubts.append(
+            f"Formulas explain only {share:.0%} of the abundance. The rest may need other --elements or --ions."
+        )
     beyond = (np.strings.find(peaks.flags, EXTRAPOLATED) >= 0) & has_formula
     if beyond.sum() > _NOTABLE_EXTRAPOLATED_SHARE * has_formula.sum():
-        doubts.append(f"{beyond.sum():,} peaks with formulas lie beyond the calibrants, and are flagged {EXTRAPOLATED}.")
+        doubts.append(
+            f"{beyond.sum():,} peaks with formulas lie beyond the calibrants, and are flagged {EXTRAPOLATED}."
+        )
     return doubts

@@ -28,7 +28,9 @@ class Choice(NamedTuple):
 
 def choose_lock(locks: list[BlindLock], given_sign: int, claimed_sign: int, usual_sign: int) -> Choice:
     """The user gives a sign, the file claims one, and a preset is usually used with one. Each is 0 if not."""
-    hint_sign, hint_odds = (given_sign or claimed_sign, _CLAIM_ODDS) if given_sign or claimed_sign else (usual_sign, _HABIT_ODDS)
+    hint_sign, hint_odds = (
+        (given_sign or claimed_sign, _CLAIM_ODDS) if given_sign or claimed_sign else (usual_sign, _HABIT_ODDS)
+    )
     best = max(locks, key=lambda lock: lock.score + hint_odds * (lock.sign == hint_sign))
     alike = [lock for lock in locks if lock.agrees_with(best)]
     rivals = [lock for lock in locks if lock not in alike]
@@ -49,7 +51,10 @@ def choose_lock(locks: list[BlindLock], given_sign: int, claimed_sign: int, usua
                 f"The masses are those of {SIGN_NAMES[best.sign]} ions, but the polarity is set to "
                 f"{SIGN_NAMES[given_sign]}. Give --polarity {SIGN_NAMES[best.sign]}, with --ions to suit."
             )
-        warnings.append(f"The masses fit {SIGN_NAMES[best.sign]} ions better than the {SIGN_NAMES[given_sign]} polarity that was given.")
+        warnings.append(
+            f"The masses fit {SIGN_NAMES[best.sign]} ions better than the "
+            f"{SIGN_NAMES[given_sign]} polarity that was given."
+        )
         best = next(lock for lock in alike if lock.sign == given_sign)
     elif not given_sign and claimed_sign == -best.sign:
         warnings.append(
@@ -57,7 +62,10 @@ def choose_lock(locks: list[BlindLock], given_sign: int, claimed_sign: int, usua
             f"of {SIGN_NAMES[best.sign]} ions, and are assigned as such."
         )
     elif not (given_sign or claimed_sign) and odds_of_sign[best.sign] < _CLEAR:
-        warnings.append(f"The masses do not show their polarity clearly. It is taken as {SIGN_NAMES[best.sign]}; check that, and give --polarity.")
+        warnings.append(
+            f"The masses do not show their polarity clearly. It is taken as {SIGN_NAMES[best.sign]}; "
+            "check that, and give --polarity."
+        )
 
     if best.curve.log_odds_of_offset > _DECISIVE and abs(best.curve.offset_mda) > _LEAST_OFFSET_MDA:
         raise NoLockError(
@@ -73,7 +81,10 @@ def choose_lock(locks: list[BlindLock], given_sign: int, claimed_sign: int, usua
                 "--elements, --ions or --calibrant-search-ppm, or give --polarity or --calibrants."
             )
         if lead < _DECISIVE:
-            warnings.append(f"Both {both} explain the peaks, with different formulas. The first fits better; check it on a known ion.")
+            warnings.append(
+                f"Both {both} explain the peaks, with different formulas. The first fits better; "
+                "check it on a known ion."
+            )
             break
     return Choice(best, warnings)
 

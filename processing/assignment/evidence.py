@@ -51,7 +51,9 @@ class Contenders:
         self.ordinariness = np.exp(-space.strangeness(self.found))
         self.lasting_odds = (self.family_odds[self.family] * self.ordinariness) ** _LASTING_RARITY
         charge = np.abs(space.families.charge[self.family])
-        self.isotopologues = predict(space.atoms, space.counts(self.found), charge, self.found.mz, self.found.peak, seen)
+        self.isotopologues = predict(
+            space.atoms, space.counts(self.found), charge, self.found.mz, self.found.peak, seen
+        )
         expected = self.isotopologues.expected
         self.sighted_rows = np.flatnonzero(expected.likelihood)
         self.sighted = expected[self.sighted_rows]
@@ -67,13 +69,15 @@ class Beliefs:
     log_gain: Floats
     detection: Floats
 
+    @classmethod
+    def blank(cls, side: Contenders) -> "Beliefs":
+        weight, odds, log_gain = np.zeros((3, len(side.found)))
+        return cls(weight, np.zeros(len(side.sighted)), odds, log_gain, np.full(len(side.isotopologues.labels), 0.5))
+
 
 def settle(sides: Sequence[Contenders], seen: Observed, rounds: int = _ROUNDS) -> list[Beliefs]:
     """The sides compete for the peaks on equal terms, and each learns only from its own candidates."""
-    beliefs = [
-        Beliefs(*np.zeros((1, len(side.found))), np.zeros(len(side.sighted)), *np.zeros((2, len(side.found))), np.full(len(side.isotopologues.labels), 0.5))
-        for side in sides
-    ]
+    beliefs = [Beliefs.blank(side) for side in sides]
     pairs = list(zip(sides, beliefs, strict=True))
     explained, monoisotopic = np.full((2, len(seen)), 0.5)
     for index in range(rounds):
@@ -81,7 +85,9 @@ def settle(sides: Sequence[Contenders], seen: Observed, rounds: int = _ROUNDS) -
         usual_levels = seen.level_density(monoisotopic) if seen.has_levels else np.ones(len(seen))
         total_odds = np.ones(len(seen))
         for side, belief in pairs:
-            belief.odds = _density(side, belief, seen, usual_levels, monoisotopic.sum(), index == 0) / strangers[side.found.peak]
+            belief.odds = (
+                _density(side, belief, seen, usual_levels, monoisotopic.sum(), index == 0) / strangers[side.found.peak]
+            )
             total_odds += _by_peak(seen, side.found.peak, belief.odds)
         claimed = _claim_isotopologues(pairs, seen, strangers, total_odds)
         for side, belief in pairs:
@@ -102,7 +108,7 @@ def _neighbours(keys: Integers) -> csr_array:
 
 
 def _by_peak(seen: Observed, peak: Integers, values: Floats) -> Floats:
-    return np.bincount(peak, values, len(seen))
+    return np.bincount(peak, values, len(seen)).astype(np.float64, copy=False)
 
 
 def _stranger_density(seen: Observed, unexplained: Floats) -> Floats:
@@ -111,7 +117,9 @@ def _stranger_density(seen: Observed, unexplained: Floats) -> Floats:
     return others / REGION_DA * (seen.level_density(unexplained) if seen.has_levels else 1)
 
 
-def _density(side: Contenders, belief: Beliefs, seen: Observed, usual_levels: Floats, count: float, is_first: bool) -> Floats:
+def _density(
+    side: Contenders, belief: Beliefs, seen: Observed, usual_levels: Floats, count: float, is_first: bool
+) -> Floats:
     """Of a peak at this m/z and level that is this candidate."""
     peak, weight = side.found.peak, belief.weight
     support = side.neighbours @ weight
@@ -134,17 +142,25 @@ def _base_rate(side: Contenders, weight: Floats, count: float, is_first: bool) -
         return rate[side.family]
     sightings = np.bincount(side.family, weight, len(rate))
     in_group, due = (np.bincount(side.group, each)[side.group] for each in (sightings, rate * side.family_sizes))
-    rate = rate[side.family] * (in_group[side.family] - weight + _PRIOR_SIGHTINGS) / (due[side.family] + _PRIOR_SIGHTINGS)
-    return (sightings[side.family] - weight + _PRIOR_SIGHTINGS) / (side.family_sizes[side.family] + _PRIOR_SIGHTINGS / (rate + 1e-300))
+    rate = (
+        rate[side.family] * (in_group[side.family] - weight + _PRIOR_SIGHTINGS) / (due[side.family] + _PRIOR_SIGHTINGS)
+    )
+    return (sightings[side.family] - weight + _PRIOR_SIGHTINGS) / (
+        side.family_sizes[side.family] + _PRIOR_SIGHTINGS / (rate + 1e-300)
+    )
 
 
-def _claim_isotopologues(pairs: list[tuple[Contenders, Beliefs]], seen: Observed, strangers: Floats, total_odds: Floats) -> Floats:
+def _claim_isotopologues(
+    pairs: list[tuple[Contenders, Beliefs]], seen: Observed, strangers: Floats, total_odds: Floats
+) -> Floats:
     """Update what the isotopologues say of their parents, and return the chance that each peak is one."""
     demand, strength = np.zeros((2, len(seen)))
     for side, belief in pairs:
         expected, sighted = side.isotopologues.expected, side.sighted
         absent = 1 - belief.detection[expected.pattern] * expected.visible
-        odds = belief.detection[sighted.pattern] * sighted.likelihood / strangers[sighted.peak] / absent[side.sighted_rows]
+        odds = (
+            belief.detection[sighted.pattern] * sighted.likelihood / strangers[sighted.peak] / absent[side.sighted_rows]
+        )
         against_rivals = odds / total_odds[sighted.peak]
         share = np.zeros(len(expected))
         share[side.sighted_rows] = against_rivals / (1 + against_rivals)
@@ -171,4 +187,6 @@ def _detection(side: Contenders, due: Floats, share: Floats) -> Floats:
     overall = (found.sum() + 0.5) / (tried.sum() + 1)
     detection = (found + 2 * overall) / (tried + 2)
     # A false family must not excuse itself for the isotopologues that it lacks.
-    return np.minimum(np.maximum(detection, 0.8 * overall * np.array(side.isotopologues.is_telling)), _HIGHEST_DETECTION)
+    return np.minimum(
+        np.maximum(detection, 0.8 * overall * np.array(side.isotopologues.is_telling)), _HIGHEST_DETECTION
+    )

@@ -68,7 +68,9 @@ def best_of_each(peak: Integers, weight: Floats) -> Integers:
     return order[np.diff(peak[order], prepend=-1) > 0]
 
 
-def tabulate(space: Space, side: Contenders, belief: Beliefs, seen: Observed, accepted: Integers, q_value: Floats) -> Formulas:
+def tabulate(
+    space: Space, side: Contenders, belief: Beliefs, seen: Observed, accepted: Integers, q_value: Floats
+) -> Formulas:
     """A row for each peak of `seen`. `accepted` are rows of candidates, and `q_value` has one for each."""
     found, sighted = side.found, side.sighted
     parent = np.full(len(seen), -1)
@@ -84,7 +86,9 @@ def tabulate(space: Space, side: Contenders, belief: Beliefs, seen: Observed, ac
 
     chosen, family = found[accepted], side.family[accepted]
     molecule, all_ions = space.counts(chosen, of_ion=False), formula_texts(space.atoms, space.counts(found))
-    carbon, hydrogen, oxygen = (molecule @ np.array([element_of(atom) == name for atom in space.atoms]) for name in "CHO")
+    carbon, hydrogen, oxygen = (
+        molecule @ np.array([element_of(atom) == name for atom in space.atoms]) for name in "CHO"
+    )
     per_carbon = 1 / np.where(carbon > 0, carbon, np.nan)
     table = Formulas(
         seen.mz[chosen.peak],
@@ -123,10 +127,14 @@ def formula_texts(atoms: Sequence[str], counts: Integers) -> Texts:
 
     def joined(rows: Flags, leading: dict[str, int]) -> Any:
         texts = np.full(rows.sum(), "", object)
-        for atom in sorted(atoms, key=lambda atom: (leading.get(element_of(atom), 2), element_of(atom), len(atom), atom)):
+        for atom in sorted(
+            atoms, key=lambda atom: (leading.get(element_of(atom), 2), element_of(atom), len(atom), atom)
+        ):
             name, column = f"[{atom}]" if atom[0].isdigit() else atom, counts[rows, atoms.index(atom)]
             if column.any():
-                texts += np.array(["", name, *(f"{name}{count}" for count in range(2, column.max() + 1))], object)[column]
+                texts += np.array(["", name, *(f"{name}{count}" for count in range(2, column.max() + 1))], object)[
+                    column
+                ]
         return texts
 
     has_carbon = counts @ np.array([element_of(atom) == "C" for atom in atoms]) > 0
@@ -152,6 +160,8 @@ def _rivals(side: Contenders, belief: Beliefs, seen: Observed, formulas: Texts, 
     peak = side.found.peak[rows]
     error_ppm = 1e6 * (seen.mz[peak] / side.found.mz[rows] - 1)
     texts = [""] * len(seen)
-    for row, formula, error, weight in zip(*(each.tolist() for each in (peak, formulas[rows], error_ppm, belief.weight[rows])), strict=True):
+    for row, formula, error, weight in zip(
+        *(each.tolist() for each in (peak, formulas[rows], error_ppm, belief.weight[rows])), strict=True
+    ):
         texts[row] += f"{' | ' if texts[row] else ''}{formula} ({error:+.2f} ppm p={weight:.2f})"
     return np.array(texts)

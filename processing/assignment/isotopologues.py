@@ -53,7 +53,9 @@ class Isotopologues:
     """For each pattern: whether it is one atom of a common isotope, such as ³⁴S, whose absence speaks against it."""
 
 
-def predict(atoms: Sequence[str], counts: Integers, charge: Integers, mz: Floats, peak: Integers, seen: Observed) -> Isotopologues:
+def predict(
+    atoms: Sequence[str], counts: Integers, charge: Integers, mz: Floats, peak: Integers, seen: Observed
+) -> Isotopologues:
     """`counts`, `charge`, `mz` and `peak` have a row for each candidate."""
     least_ratio = _FAINTEST_SHARE_OF_FLOOR * np.exp(seen.floor - seen.level)[peak]
     patterns = list(_patterns(atoms, counts, np.maximum(least_ratio, _RAREST) if seen.has_levels else 0 * mz + 0.04))
@@ -99,7 +101,9 @@ def _patterns(atoms: Sequence[str], counts: Integers, least_ratio: Floats) -> It
             kept = np.flatnonzero(factor >= least)
             if len(kept):
                 shift_da = pattern.shift_da + rare.mass_da - usual.mass_da
-                queue.append(Pattern((*pattern.swaps, swap), shift_da, pattern.rows[kept], pattern.ratio[kept] * factor[kept]))
+                queue.append(
+                    Pattern((*pattern.swaps, swap), shift_da, pattern.rows[kept], pattern.ratio[kept] * factor[kept])
+                )
                 yield queue[-1]
 
 

@@ -80,7 +80,8 @@ def _tallest_throughout(readings: Readings, count: int) -> Integers:
     tallest_first = np.argsort(-readings.abundance, kind="stable")
     if np.ptp(readings.abundance) == 0:
         tallest_first = np.random.default_rng(0).permutation(len(readings))
-    edges = np.linspace(*np.quantile(readings.mz, [0.002, 0.998]), _WITNESS_WINDOWS + 1)
+    low, high = np.quantile(readings.mz, [0.002, 0.998])
+    edges = np.linspace(low, high, _WITNESS_WINDOWS + 1)
     window = np.searchsorted(edges[1:-1], readings.mz[tallest_first])
     rank = np.arange(len(window))
     for index in range(_WITNESS_WINDOWS):
@@ -92,16 +93,24 @@ def _tallest_throughout(readings: Readings, count: int) -> Integers:
 def _distinct(ridges: list[Ridge], mz: Floats) -> list[Ridge]:
     kept: list[Ridge] = []
     for ridge in ridges:
-        gaps = (np.median(np.abs(ridge.error_ppm(mz) - other.error_ppm(mz))) / max(ridge.scale_ppm, other.scale_ppm) for other in kept)
+        gaps = (
+            np.median(np.abs(ridge.error_ppm(mz) - other.error_ppm(mz))) / max(ridge.scale_ppm, other.scale_ppm)
+            for other in kept
+        )
         if all(gap > 2 for gap in gaps):
             kept.append(ridge)
     return kept[:_MOST_RIDGES]
 
 
-def _follow(space: Space, sign: int, ridge: Ridge, readings: Readings, width_da: Floats, witnesses: Integers) -> BlindLock | None:
+def _follow(
+    space: Space, sign: int, ridge: Ridge, readings: Readings, width_da: Floats, witnesses: Integers
+) -> BlindLock | None:
     """Assign the witnesses along a ridge, refit, and score the outcome."""
     heard = readings[witnesses]
-    mz, scale_ppb = without_error(heard.mz, 1e3 * ridge.error_ppm(heard.mz)), np.full(len(heard), 1.3e3 * ridge.scale_ppm)
+    mz, scale_ppb = (
+        without_error(heard.mz, 1e3 * ridge.error_ppm(heard.mz)),
+        np.full(len(heard), 1.3e3 * ridge.scale_ppm),
+    )
     for remaining in reversed(range(_REFITS + 1)):
         order = np.argsort(mz)
         seen = Observed.of(mz[order], heard.abundance[order], width_da[witnesses[order]], scale_ppb[order], None)
@@ -127,4 +136,13 @@ def _follow(space: Space, sign: int, ridge: Ridge, readings: Readings, width_da:
     rarity = float(space.families.rarity[side.family[sure]].mean())
     score = sharpness * min(_WORTH_OF_THE_PEAKS / len(heard), 1) + curve.log_density - _WORTH_OF_RARITY * rarity
     oxygen_per_carbon = np.median(space.families.oxygen[side.family[sure]] / np.maximum(side.found.carbon[sure], 1))
-    return BlindLock(sign, witnesses[rows], true_mz, float(np.median(before_ppm)), float(oxygen_per_carbon), curve, mirrored, float(score))
+    return BlindLock(
+        sign,
+        witnesses[rows],
+        true_mz,
+        float(np.median(before_ppm)),
+        float(oxygen_per_carbon),
+        curve,
+        mirrored,
+        float(score),
+    )

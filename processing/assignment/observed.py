@@ -38,12 +38,16 @@ class Observed:
     """The level above the floor, in steps."""
 
     @classmethod
-    def of(cls, mz: Floats, abundance: Floats, width_da: Floats, scale_ppb: Floats, tolerance_ppm: float | None) -> Self:
+    def of(
+        cls, mz: Floats, abundance: Floats, width_da: Floats, scale_ppb: Floats, tolerance_ppm: float | None
+    ) -> Self:
         scale_da, level = 1e-9 * scale_ppb * mz, np.log(abundance)
         reach_da = REACH_SCALES * scale_da if tolerance_ppm is None else 1e-6 * tolerance_ppm * mz
         stretches = np.array_split(np.arange(len(mz)), min(len(mz) // _PEAKS_PER_FLOOR + 1, 40))
         floor = np.interp(
-            mz, [mz[rows].mean() for rows in stretches], [np.quantile(level[rows], _FLOOR_QUANTILE) for rows in stretches]
+            mz,
+            [mz[rows].mean() for rows in stretches],
+            [np.quantile(level[rows], _FLOOR_QUANTILE) for rows in stretches],
         )
         defect = (mz * 14 / CH2_DA % 1 * _DEFECT_STEPS).astype(np.int64)
         region = (mz / _REGION_WIDTH_DA).astype(np.int64) * _DEFECT_STEPS + defect

@@ -32,7 +32,10 @@ class Plausibility(NamedTuple):
 def judge_curve(mz: Floats, error_ppm: Floats, scatter_ppm: float, mz_range: tuple[float, float]) -> Plausibility:
     """Curves on one `mz_range` can be compared: each is scored against errors spread evenly over some ppm."""
     low, high = mz_range
-    stretch = np.unique(np.clip((mz - low) / (high - low + 1) * _MOST_STRETCHES, 0, _MOST_STRETCHES - 1).astype(int), return_inverse=True)[1]
+    stretch = np.unique(
+        np.clip((mz - low) / (high - low + 1) * _MOST_STRETCHES, 0, _MOST_STRETCHES - 1).astype(int),
+        return_inverse=True,
+    )[1]
     counts = np.bincount(stretch)
     mean_mz, mean_ppm = (np.bincount(stretch, values) / counts for values in (mz, error_ppm))
     x = 2 * (mean_mz - low) / (high - low + 1) - 1

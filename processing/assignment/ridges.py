@@ -50,13 +50,15 @@ def find_ridges(space: Space, mz: Floats, search_ppm: float) -> list[Ridge]:
     ridges = []
     for scale_ppm in _SCALES_PPM:
         half = int(span_ppm / scale_ppm) + 2
-        cells_ppm = scale_ppm * np.arange(-half, half + 1)
+        cells_ppm = scale_ppm * np.arange(-half, half + 1, dtype=np.float64)
         cell = found.peak * len(cells_ppm) + np.rint(error_ppm / scale_ppm).astype(np.int64) + half
         votes = np.bincount(cell, odds, len(mz) * len(cells_ppm)).reshape(len(mz), -1).astype(np.float32)
         votes = gaussian_filter1d(votes, 0.9, truncate=2.5) + np.float32(1e-12)
         votes *= _TRUST / votes.mean(axis=1, keepdims=True)
         by_stretch = np.pad(members @ np.log(votes + np.float32(1 - _TRUST)), ((0, 0), (margin, margin)), "minimum")
-        totals = np.repeat(np.log(prior / prior.sum() / len(cells_ppm)).astype(np.float32)[:, np.newaxis], len(cells_ppm), 1)
+        totals = np.repeat(
+            np.log(prior / prior.sum() / len(cells_ppm)).astype(np.float32)[:, np.newaxis], len(cells_ppm), 1
+        )
         for row, shift in zip(by_stretch, shifts, strict=True):
             totals += sliding_window_view(row, len(cells_ppm))[shift + margin]
         totals += np.log(_offset_odds(cells_ppm))

@@ -130,7 +130,7 @@ class Space:
         series, charge = self.series, np.abs(self.families.charge)[self.series.family]
         low = np.maximum((low_mz * charge - series.base_da) / CH2_DA - 0.5, series.fewest_carbons - 0.5)
         high = np.minimum((high_mz * charge - series.base_da) / CH2_DA + 0.5, series.most_carbons + 0.5)
-        return np.bincount(series.family, np.maximum(high - low, 0), len(self.families)) + 1
+        return np.bincount(series.family, np.maximum(high - low, 0), len(self.families)).astype(np.float64) + 1
 
     def likeliest(self, series_count: int) -> Self:
         """Without the rarest families."""
@@ -146,7 +146,10 @@ def build_space(
     """`charges` are signed. Molecules have whole numbers of rings and double bonds, from 0 to `MOST_DBE`."""
     adducts = (atom for kind in ion_types for atom in kind.change())
     atoms = tuple(dict.fromkeys(["C", "H", *ranges, *adducts]))
-    spans = [range(1) if atom in ("C", "H") else range(ranges.get(atom, (0, 0))[0], ranges.get(atom, (0, 0))[1] + 1) for atom in atoms]
+    spans = [
+        range(1) if atom in ("C", "H") else range(ranges.get(atom, (0, 0))[0], ranges.get(atom, (0, 0))[1] + 1)
+        for atom in atoms
+    ]
     series_count = math.prod(map(len, spans)) * len(ion_types) * len(charges) * (MOST_DBE + 1)
     require_at_most(min(series_count, 10**300), MAX_SERIES, "series of formulas", "Narrow --elements or --ions.")
     families = _families(atoms, spans, sorted(ion_types, key=lambda kind: kind.rarity), charges)
@@ -156,7 +159,9 @@ def build_space(
     return Space(atoms, tuple(sorted(ion_types, key=lambda kind: kind.rarity)), families, series)
 
 
-def _families(atoms: Sequence[str], spans: list[range], ion_types: Sequence[IonType], charges: Sequence[int]) -> Families:
+def _families(
+    atoms: Sequence[str], spans: list[range], ion_types: Sequence[IonType], charges: Sequence[int]
+) -> Families:
     varied = [index for index, span in enumerate(spans) if len(span) > 1]
     classes = np.tile([span[0] for span in spans], (math.prod(map(len, spans)), 1))
     classes[:, varied] += np.indices([len(spans[index]) for index in varied]).reshape(len(varied), len(classes)).T
@@ -179,7 +184,8 @@ def _series(
         return (families.molecule @ np.isin([element_of(atom) for atom in atoms], elements))[:, np.newaxis]
 
     dbe, masses_da = np.arange(MOST_DBE + 1), np.array([isotopes_of(atom)[0].mass_da for atom in atoms])
-    hydrogen = (2 + families.molecule @ [valence_of(atom) - 2 for atom in atoms])[:, np.newaxis] - 2 * dbe
+    spare_bonds: Integers = np.array([valence_of(atom) - 2 for atom in atoms])
+    hydrogen = (2 + families.molecule @ spare_bonds)[:, np.newaxis] - 2 * dbe
     rest_da = (families.molecule + families.added) @ masses_da - families.charge * ELECTRON_MASS_DA
     base_da = rest_da[:, np.newaxis] + hydrogen * masses_da[1]
     fewest = np.maximum(np.maximum(hydrogens[0], -families.added[:, 1:2]) - hydrogen + 1, 2 * carbons[0]) // 2
@@ -191,7 +197,11 @@ def _series(
     most = np.minimum(np.minimum((hydrogens[1] - hydrogen) // 2, carbons[1]), heaviest.astype(np.int64))
     family, dbe = np.nonzero(fewest <= most)
     series = Series(
-        base_da[family, dbe] % CH2_DA, base_da[family, dbe], family, dbe, *(each[family, dbe] for each in (hydrogen, fewest, most))
+        base_da[family, dbe] % CH2_DA,
+        base_da[family, dbe],
+        family,
+        dbe,
+        *(each[family, dbe] for each in (hydrogen, fewest, most)),
     )
     # Two kinds of ion can have the same atoms, as M + NH₄ and M′ + H do. The commoner kind stands for both.
     ion = families.molecule + families.added

@@ -28,4 +28,4 @@ def spacing_note(readings: Readings) -> str:
         return "They show no homologous series either."
     if np.abs(found).max() < _NOTABLE_PPM:
         return "They do form homologous series."
-    return f"They form homologous series whose spacing is up to {np.abs(found).max():,.0f} ppm off, so the mass scale is far out."
+    return f"The spacing of their homologues is up to {np.abs(found).max():,.0f} ppm off, so the mass scale is far out."

@@ -53,15 +53,22 @@ def find_start(
     law: MassLaw | None,
     claimed_polarity: Polarity | None,
 ) -> Start:
-    """`rows` are the peaks to assign, by rising m/z. The masses are searched for a lock even if they need none, as a check."""
+    """`rows` are the peaks to assign, by rising m/z. A lock is sought even for calibrated masses, as a check."""
     given_sign, warnings = _given_sign(settings, calibrants), []
     if given_sign == -_SIGNS[claimed_polarity] != 0:
-        warnings.append(f"The file says that its polarity is {claimed_polarity}, but it is taken as {SIGN_NAMES[given_sign]}.")
+        warnings.append(
+            f"The file says that its polarity is {claimed_polarity}, but it is taken as {SIGN_NAMES[given_sign]}."
+        )
     if isinstance(calibrants, Calibrants):
         if settings.calibration == NO_CALIBRATION:
             raise InputError("Calibrants were given, but the calibration is set to none. Drop one or the other.")
         known: Calibration | None = calibrate(
-            peaks, calibrants, settings.calibration, law=law, polarity=settings.polarity, search_ppm=settings.calibrant_search_ppm
+            peaks,
+            calibrants,
+            settings.calibration,
+            law=law,
+            polarity=settings.polarity,
+            search_ppm=settings.calibrant_search_ppm,
         )
     else:
         known = calibrants
@@ -81,7 +88,13 @@ def find_start(
             raise
         lock, doubts = None, [f"The calibrants are trusted, though the other peaks alone say this. {error}"]
 
-    name = settings.assign if settings.assign in PRESETS else "nom" if lock is None or is_oxygen_rich(lock) else "petroleum"
+    name = (
+        settings.assign
+        if settings.assign in PRESETS
+        else "nom"
+        if lock is None or is_oxygen_rich(lock)
+        else "petroleum"
+    )
     sign = lock.sign if lock else given_sign or _SIGNS[claimed_polarity] or PRESETS[name].usual_sign
     if not (lock or given_sign or claimed_polarity):
         doubts.append(f"The polarity is taken as {SIGN_NAMES[sign]}. Check that, and give --polarity.")
@@ -95,7 +108,9 @@ def find_start(
     def calibration() -> Calibration | None:
         if not (is_blind and lock):
             return known
-        return fit_calibration(readings[lock.rows], lock.true_mz, np.full(len(lock.rows), ""), settings.calibration, law)
+        return fit_calibration(
+            readings[lock.rows], lock.true_mz, np.full(len(lock.rows), ""), settings.calibration, law
+        )
 
     may_recalibrate = bool(lock) and (is_blind or isinstance(calibrants, Calibrants))
     elements = settings.elements or PRESETS[name].elements
@@ -112,7 +127,10 @@ def _given_sign(settings: AssignmentSettings, calibrants: Calibrants | Calibrati
     ion_signs = {ION_TYPES[name].sign for name in settings.ions}
     if settings.polarity:
         if ion_signs == {-_SIGNS[settings.polarity]}:
-            raise InputError(f"The polarity is {settings.polarity}, but no {' or '.join(settings.ions)} ion is. Change --ions or --polarity.")
+            raise InputError(
+                f"The polarity is {settings.polarity}, but no {' or '.join(settings.ions)} ion is. "
+                "Change --ions or --polarity."
+            )
         return _SIGNS[settings.polarity]
     calibrant_signs = set(calibrants.polarity.tolist()) if isinstance(calibrants, Calibrants) else set()
     return next((min(signs) for signs in (ion_signs - {0}, calibrant_signs - {0}) if len(signs) == 1), 0)
@@ -120,12 +138,23 @@ def _given_sign(settings: AssignmentSettings, calibrants: Calibrants | Calibrati
 
 def _space(settings: AssignmentSettings, preset: Preset, sign: int, readings: Readings) -> Space:
     """Where the settings name no ion of this sign, the preset's serve."""
-    own, usual = ([ION_TYPES[name] for name in names if ION_TYPES[name].sign != -sign] for names in (settings.ions, preset.ions))
+    own, usual = (
+        [ION_TYPES[name] for name in names if ION_TYPES[name].sign != -sign] for names in (settings.ions, preset.ions)
+    )
     ranges = parse_elements(settings.elements or preset.elements)
-    return build_space(ranges, own or usual, [sign * charge for charge in set(settings.charges)], float(np.nanmax(readings.mz)))
+    return build_space(
+        ranges, own or usual, [sign * charge for charge in set(settings.charges)], float(np.nanmax(readings.mz))
+    )
 
 
-def _lock(readings: Readings, width_da: Floats, settings: AssignmentSettings, preset: Preset, given_sign: int, claimed_sign: int) -> Choice:
+def _lock(
+    readings: Readings,
+    width_da: Floats,
+    settings: AssignmentSettings,
+    preset: Preset,
+    given_sign: int,
+    claimed_sign: int,
+) -> Choice:
     if not np.isfinite(readings.mz).all():
         raise InputError("The calibration gives some peaks no m/z. Is it from this instrument?")
     spaces = {sign: _space(settings, preset, sign, readings) for sign in SIGN_NAMES}
@@ -139,7 +168,9 @@ def _lock(readings: Readings, width_da: Floats, settings: AssignmentSettings, pr
     return choose_lock(locks, given_sign, claimed_sign, preset.usual_sign)
 
 
-def _require_calibrated(lock: BlindLock, readings: Readings, settings: AssignmentSettings, has_calibrants: bool) -> None:
+def _require_calibrated(
+    lock: BlindLock, readings: Readings, settings: AssignmentSettings, has_calibrants: bool
+) -> None:
     off_ppm = float(np.median(np.abs(error_ppb(readings.mz[lock.rows], lock.true_mz)))) / 1e3
     if off_ppm > (settings.tolerance_ppm or _LARGEST_UNCORRECTED_PPM):
         remedy = "Check the calibrants." if has_calibrants else "Let them be calibrated, or widen --tolerance-ppm."

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from scipy.special import gammaln
 
 from ftms.arrays import Floats
-from processing.calibration.readings import CH2_DA, Correction, Readings, error_ppb, without_error
 from processing.calibration.matching import nearest_rows
+from processing.calibration.readings import CH2_DA, Correction, Readings, error_ppb, without_error
 
 _Curve = Annotated[tuple[tuple[float, float], ...], Field(min_length=1)]
 _MOST_CURVE_POINTS = 101

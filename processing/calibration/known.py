@@ -122,10 +122,15 @@ def _match_again(ions: Readings, known_mz: Floats, known: Integers, rows: Intege
 def _without_outliers(readings: Readings, true_mz: Floats) -> Integers:
     method, kept = choose_method("two-term", None, len(true_mz)), np.arange(len(true_mz))
     while len(kept) >= _FEWEST_TO_DROP_ONE:
-        worst = kept[np.argmax(np.abs(error_ppb(method.fit(readings[kept], true_mz[kept]).mz(readings), true_mz)[kept]))]
+        worst = kept[
+            np.argmax(np.abs(error_ppb(method.fit(readings[kept], true_mz[kept]).mz(readings), true_mz)[kept]))
+        ]
         others = kept[kept != worst]
         miss_ppb = error_ppb(method.fit(readings[others], true_mz[others]).mz(readings), true_mz)[worst]
-        if not abs(miss_ppb) > _OUTLIER_SIGMAS * rms(held_out_errors_ppb(method, readings[others], true_mz[others])) + 1:
+        if (
+            not abs(miss_ppb)
+            > _OUTLIER_SIGMAS * rms(held_out_errors_ppb(method, readings[others], true_mz[others])) + 1
+        ):
             break
         kept = others
     return kept

@@ -92,7 +92,7 @@ def fit_francl(readings: Readings, true_mz: Floats, law: MassLaw | None, term_co
     """Two terms are Francl's law, and three are Bruker's."""
     law = frequency_law(law, "icr")
     values = np.stack([1 / true_mz, -np.ones(len(true_mz)), true_mz**-2], axis=1)[:, :term_count]
-    a, b, c, *_ = [*solve_relative(values, law.frequency_hz(readings.mz)).tolist(), 0.0]
+    a, b, c = np.append(solve_relative(values, law.frequency_hz(readings.mz)), 0)[:3].tolist()
     return FranclCorrection(frequency_law=law, a=a, b=b, c=c)
 
 

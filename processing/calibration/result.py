@@ -68,7 +68,9 @@ class Calibration:
         with np.errstate(all="ignore"):
             mz = self.correction.mz(readings)
         corrected = replace(peaks, mz=np.where(np.isfinite(mz) & (mz > 0), mz, np.nan))
-        return corrected.flagged(self._is_beyond(readings) & (np.strings.find(peaks.flags, EXTRAPOLATED) < 0), EXTRAPOLATED)
+        return corrected.flagged(
+            self._is_beyond(readings) & (np.strings.find(peaks.flags, EXTRAPOLATED) < 0), EXTRAPOLATED
+        )
 
     def nearest_law(self) -> MassLaw | None:
         """The two-term law that comes closest, for drawing a spectrum's axis."""
@@ -124,7 +126,8 @@ def usable_method(method: str, law: MassLaw | None, readings: Readings) -> Metho
         )
     if chosen.needs_loads and readings.total.max() < _LEAST_LOAD_RATIO * readings.total.min():
         raise InputError(
-            f"The calibration {chosen.name!r} needs spectra of different total charge. Give several to `ftms calibrate`."
+            f"The calibration {chosen.name!r} needs spectra of different total charge. "
+            "Give several to `ftms calibrate`."
         )
     return chosen
 

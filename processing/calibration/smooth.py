@@ -54,7 +54,9 @@ def fit_smooth(readings: Readings, true_mz: Floats, most_ripples: int = _MOST_RI
     ppb = error_ppb(readings.mz, true_mz)
     mz_range = float(readings.mz.min()), float(max(readings.mz.max(), readings.mz.min() + 1))
     abundance_range = float(readings.abundance.min()), float(readings.abundance.max())
-    ripples = int(max(min((mz_range[1] - mz_range[0]) / _SHORTEST_HALF_WAVE_DA, len(ppb) / 2, most_ripples), _LONG_WAVES))
+    ripples = int(
+        max(min((mz_range[1] - mz_range[0]) / _SHORTEST_HALF_WAVE_DA, len(ppb) / 2, most_ripples), _LONG_WAVES)
+    )
     group, size = _groups(ripples)
     shapes = _shapes(readings, mz_range, abundance_range, ripples)
     shapes *= size[:, np.newaxis]
@@ -68,7 +70,9 @@ def fit_smooth(readings: Readings, true_mz: Floats, most_ripples: int = _MOST_RI
     weight = 1 / (spread_ppb**2 + ppb**2 / TAIL)
     for remaining in reversed(range(_PASSES)):
         rooted = shapes * np.sqrt(weight)
-        coefficients, freedom = _solve(rooted @ rooted.T, shapes @ (weight * ppb), weight @ ppb**2, len(ppb), group, stiffness)
+        coefficients, freedom = _solve(
+            rooted @ rooted.T, shapes @ (weight * ppb), float(weight @ ppb**2), len(ppb), group, stiffness
+        )
         if remaining:
             residual_ppb = (ppb - coefficients @ shapes) / np.sqrt(max(1 - freedom / len(ppb), 0.1))
             weight = (TAIL + 1) / (TAIL * Scatter.fit(readings, residual_ppb).ppb(readings) ** 2 + residual_ppb**2)
@@ -92,7 +96,7 @@ def _solve(
         coefficients = covariance @ right
         used = np.bincount(group, 1 - penalty * np.diag(covariance))
         left = squares - coefficients @ (2 * right - normal @ coefficients)
-        noise = max(left / max(count - used.sum(), 1), 1e-6)
+        noise = max(float(left) / max(count - float(used.sum()), 1), 1e-6)
         stiffness[:] = np.clip(np.maximum(used, 1e-6) / (np.bincount(group, coefficients**2) + 1e-12), 1e-12, 1e6)
     return coefficients, float(used.sum())
 

@@ -3,7 +3,7 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -14,6 +14,7 @@ from ftms.mass_laws import StoredLaw
 from ftms.settings import Settings, require_readable
 from processing.calibration.binomial import BinomialCorrection
 from processing.calibration.laws import FranclCorrection, TermsCorrection
+from processing.calibration.readings import Correction
 from processing.calibration.result import Calibration, ErrorParts
 from processing.calibration.smooth import SmoothCorrection
 from processing.calibration.walking import WalkingCorrection
@@ -22,7 +23,13 @@ CALIBRATION_VERSION = 1
 
 _FORMAT = "ftms-twin calibration"
 _Positive = Annotated[float, Field(gt=0)]
-_Correction = TermsCorrection | FranclCorrection | WalkingCorrection | BinomialCorrection | SmoothCorrection
+_KINDS: dict[str, type[Correction]] = {
+    "terms": TermsCorrection,
+    "francl": FranclCorrection,
+    "walking": WalkingCorrection,
+    "binomial": BinomialCorrection,
+    "smooth": SmoothCorrection,
+}
 
 
 class _File(Settings):
@@ -33,7 +40,7 @@ class _File(Settings):
     mz_range: tuple[_Positive, _Positive]
     amplitude_range: tuple[_Positive, _Positive]
     held_out_ppb: tuple[float | None, float | None, float | None]
-    correction: _Correction = Field(discriminator="kind")
+    correction: dict[str, Any]
 
     @field_validator("version")
     @classmethod
@@ -60,11 +67,17 @@ def read_calibration(path: PathLike) -> Calibration:
     try:
         content = json.loads(read_text(Path(path)))
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Give a calibration.json that ftms wrote.") from None
+        raise InputError(
+            f"{path}, line {error.lineno}: {error.msg}. Give a calibration.json that ftms wrote."
+        ) from None
     except RecursionError:
         content = None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{path} is not a calibration. Give a calibration.json that ftms wrote.")
     file = _File.parse(content, str(path))
+    kind = _KINDS.get(str(file.correction.get("kind")))
+    if kind is None:
+        raise InputError(f"{path}: the kind of correction is not one of {', '.join(_KINDS)}. Make the file again.")
+    correction = kind.parse(file.correction, f"{path}, under correction")
     held_out = ErrorParts(*(math.nan if part is None else part for part in file.held_out_ppb))
-    return Calibration(file.method, file.correction, file.stored_law, file.mz_range, file.amplitude_range, held_out)
+    return Calibration(file.method, correction, file.stored_law, file.mz_range, file.amplitude_range, held_out)

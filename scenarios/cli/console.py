@@ -1,10 +1,10 @@
 """What the commands tell the user."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ftms.progress import Progress
 from scenarios.catalog import Catalog
@@ -12,6 +12,7 @@ from scenarios.catalog import Catalog
 if TYPE_CHECKING:
     from ftms.settings import Settings
     from scenarios.jobs.results import Results
+    from scenarios.scoring.score import Score
 
 
 @contextmanager
@@ -53,9 +54,17 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 
 def print_results(results: "Results", folder: Path) -> None:
+    print_summary(results.summary, folder, results.score)
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path, score: "Score | None" = None) -> None:
     from scenarios.report.headline import headline_figures
 
-    print_warnings(results.summary["warnings"])
-    for figure in headline_figures(results.summary, results.score):
-        print(f"{figure.label:<17}{figure.value:>12}   {figure.detail}")
-    print(f"Wrote {', '.join(results.summary['files'])} in {folder}")
+    print_warnings(summary["warnings"])
+    print_figures(headline_figures(summary, score))
+    print(f"Wrote {', '.join(summary['files'])} in {folder}")
+
+
+def print_figures(figures: Iterable[tuple[str, str, str]]) -> None:
+    for label, value, detail in figures:
+        print(f"{label:<17}{value:>12}   {detail}")

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
     add("--channel", type=int, choices=[0, 1], help="of a two-channel record (default: 0)")
     add("--scans", type=int, nargs=2, metavar=("FIRST", "LAST"), help="average only these, counting from 0")
-    add("--calibrants", type=Path, metavar="FILE", help="known m/z values, for a two-term refit")
+    add("--calibrants", type=Path, metavar="FILE", help="known m/z values, or a built-in set")
     shared.add_folder_options(parser)
     shared.add_processing_options(parser)
 

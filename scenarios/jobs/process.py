@@ -7,11 +7,12 @@ from pathlib import Path
 
 from ftms.errors import InputError
 from ftms.formats import open_recording, read_calibrants
-from ftms.formats.files import PathLike, sha256_of
+from ftms.formats.files import PathLike
 from ftms.mass_laws import LedfordLaw
 from ftms.progress import Progress, ignore_progress
 from processing import ProcessingSettings, process
 from scenarios import output
+from scenarios.jobs.masses import describe_mass_inputs, mass_inputs
 from scenarios.jobs.results import Results, read_averaged, write_results
 from scenarios.summary import summarize
 
@@ -38,9 +39,9 @@ def process_file(
         raise InputError(f"The magnetic field must be a positive number of teslas, but is {field_t}.")
     recording = open_recording(path, sample_rate_hz, channel)
     known = None if calibrants is None else read_calibrants(calibrants)
-    inputs = [*recording.files, *([] if calibrants is None else [Path(calibrants)])]
+    inputs = [*recording.files, *mass_inputs(settings, calibrants)]
     with output.staged_results(Path(out), inputs) as stage:
-        transient = read_averaged(recording, scans, progress)
+        transient = read_averaged(recording, scans, progress, settings)
         if field_t is not None:
             transient = replace(transient, mass_law=LedfordLaw.for_field(field_t))
         progress("Finding peaks", 0)
@@ -54,7 +55,7 @@ def process_file(
             "field_t": field_t,
             "channel": channel,
             "scans": None if scans is None else list(scans),
-            "calibrants": calibrants and {"source": str(calibrants), "sha256": sha256_of(Path(calibrants))},
+            **describe_mass_inputs(settings, calibrants),
         }
         summary = {"command": "process", "settings": choices, **summarize(recording, transient, processed)}
         results = Results(transient, processed, summary)

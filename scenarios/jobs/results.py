@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ftms.errors import InputError
-from ftms.formats import write_peaks
 from ftms.formats.tables import write_table
 from ftms.progress import Progress
 from ftms.transient import Recording, Transient
-from processing import Processed, average_scans
+from processing import Processed
+from processing.drift import average_chosen_scans
+from processing.masses import MassSettings
 from scenarios import output
+from scenarios.jobs.masses import write_masses
 from scenarios.report.page import render_report
 from scenarios.scoring.score import Score
 from twin import Truth
@@ -28,22 +30,25 @@ class Results:
     score: Score | None = None
 
 
-def read_averaged(recording: Recording, scans: Sequence[int] | None, progress: Progress) -> Transient:
+def read_averaged(
+    recording: Recording, scans: Sequence[int] | None, progress: Progress, settings: MassSettings | None = None
+) -> Transient:
     chosen = range(len(recording)) if scans is None else scans
     if any(not 0 <= scan < len(recording) for scan in chosen):
         raise InputError(f"{recording.source} has only scans 0 to {len(recording) - 1}. Choose among those.")
 
-    def read() -> Iterator[Transient]:
-        for done, scan in enumerate(chosen):
-            progress("Reading scans", done / len(chosen))
-            yield recording[scan]
+    def read(step: str, places: Sequence[int]) -> Iterator[Transient]:
+        for done, place in enumerate(places):
+            progress(step, done / len(places))
+            yield recording[chosen[place]]
 
-    return average_scans(read())
+    settings = settings or MassSettings()
+    return average_chosen_scans(read, len(chosen), settings.load_tolerance_percent, settings.align_scans)
 
 
 def write_results(stage: Path, results: Results, title: str, report: bool, progress: Progress) -> None:
     progress("Writing results", 0)
-    write_peaks(stage / output.PEAKS, results.processed.peaks)
+    write_masses(stage, results.processed.masses)
     if results.truth and results.score:
         lines = results.truth.main_lines.columns()
         line_columns = {name: lines[name] for name in ("frequency_hz", "amplitude", "phase_rad", "decay_s")}

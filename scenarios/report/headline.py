@@ -14,9 +14,22 @@ class Figure(NamedTuple):
 
 
 def headline_figures(summary: Mapping[str, Any], score: Score | None) -> list[Figure]:
-    source, counts, calibration = summary["input"], summary["counts"], summary["calibration"]
+    if "sample_count" in summary["input"]:
+        figures = _record_figures(summary)
+    else:
+        columns = summary["input"]["columns"]
+        figures = [Figure("Peaks", f"{summary['counts']['peaks']:,}", f"m/z from the column {columns['mz']!r}")]
+    if summary["calibration"]:
+        figures.append(calibration_figure(summary["calibration"]))
+    if summary["assignment"]:
+        figures += _formula_figures(summary["assignment"])
+    return figures + (_score_figures(score.figures) if score else [])
+
+
+def _record_figures(summary: Mapping[str, Any]) -> list[Figure]:
+    source, counts = summary["input"], summary["counts"]
     scans = source["provenance"].get("averaged_scans", 1)
-    figures = [
+    return [
         Figure(
             "Simulated record" if source["provenance"].get("simulated") else "Record",
             f"{source['duration_s']:.4g} s",
@@ -30,13 +43,36 @@ def headline_figures(summary: Mapping[str, Any], score: Score | None) -> list[Fi
             f"{counts['sidebands']:,} sidebands",
         ),
     ]
-    if calibration:
-        before, after, held_out = (
-            show(calibration[f"{name}_rms_ppb"], "ppb") for name in ("error_before", "error_after", "held_out_error")
-        )
-        detail = f"rms on {len(calibration['calibrants']):,} calibrants; {held_out} held out, {before} before"
-        figures.append(Figure("Calibration", after, detail))
-    return figures + (_score_figures(score.figures) if score else [])
+
+
+def calibration_figure(calibration: Mapping[str, Any]) -> Figure:
+    held_out, systematic, random, before = (
+        show(calibration[f"{name}_rms_ppb"], "ppb")
+        for name in ("held_out_error", "systematic_error", "random_error", "error_before")
+    )
+    if not calibration["calibrant_count"]:
+        return Figure("Calibration", "saved", f"{calibration['method']}; it had {held_out} rms on held-out calibrants")
+    parts = "" if systematic == "n/a" else f" ({systematic} systematic, {random} random)"
+    detail = (
+        f"rms held out{parts}; {before} before; {calibration['method']}, {calibration['calibrant_count']:,} calibrants"
+    )
+    return Figure("Calibration", held_out, detail)
+
+
+def _formula_figures(found: Mapping[str, Any]) -> list[Figure]:
+    return [
+        Figure(
+            "Formulas",
+            f"{found['formulas']:,}",
+            f"and {found['isotopologues']:,} isotopologues, with {found['explained_abundance']:.1%} of the abundance; "
+            f"{found['polarity']} ions, preset {found['preset']}",
+        ),
+        Figure(
+            "False discoveries",
+            show(100 * found["false_discovery_rate"], "%"),
+            "of the formulas, estimated from their rivals and from decoys",
+        ),
+    ]
 
 
 def show(value: float, unit: str = "") -> str:
@@ -49,7 +85,7 @@ def show(value: float, unit: str = "") -> str:
 def _score_figures(score: Mapping[str, Any]) -> list[Figure]:
     ions, peaks = score["ions"], score["peaks"]
     lost = (f"{ions[key]:,} {key.replace('_', ' ')}" for key in ("out_of_band", "too_weak", "unresolved") if ions[key])
-    return [
+    figures = [
         Figure(
             "Recall",
             show(100 * score["recall"], "%"),
@@ -72,3 +108,7 @@ def _score_figures(score: Mapping[str, Any]) -> list[Figure]:
             f"rms; bound {show(score['abundance_bound_rms_percent'], '%')}",
         ),
     ]
+    if formulas := score.get("formulas"):
+        detail = f"against the truth; {formulas['recall']:.1%} of monoisotopic peaks have their true formula"
+        figures.append(Figure("Wrong formulas", show(100 * formulas["false_share"], "%"), detail))
+    return figures

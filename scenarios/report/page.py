@@ -11,7 +11,9 @@ from plotly.offline import get_plotlyjs
 
 from ftms.transient import Transient
 from processing import Processed
+from processing.masses import Masses
 from scenarios.report.headline import headline_figures, show
+from scenarios.report.mass_charts import calibration_charts, formula_charts, stick_chart
 from scenarios.report.plot_data import plot_data
 from scenarios.scoring.score import Score
 from twin import Truth
@@ -42,7 +44,29 @@ def render_report(
         sections=settings_sections({**summary["settings"], **details}),
         data=plot_data(transient, processed, truth, score),
         script=(_FOLDER / "report.js").read_text(encoding="utf-8"),
+        sticks=None,
+        **_mass_charts(processed.masses),
     )
+
+
+def render_assignment_report(title: str, masses: Masses, summary: Mapping[str, Any]) -> str:
+    return render_page(
+        "assign.html.j2",
+        title=title,
+        summary=summary,
+        figures=headline_figures(summary, None),
+        sections=settings_sections({**summary["settings"], "input": summary["input"], "versions": summary["versions"]}),
+        sticks=masses.assignment and stick_chart(masses.assignment),
+        **_mass_charts(masses),
+    )
+
+
+def _mass_charts(masses: Masses) -> dict[str, Any]:
+    calibrants = masses.calibration.calibrants if masses.calibration else None
+    return {
+        "calibration_charts": calibration_charts(calibrants) if calibrants else [],
+        "formula_charts": formula_charts(masses.assignment) if masses.assignment else [],
+    }
 
 
 def render_page(template: str, **values: Any) -> str:

@@ -10,6 +10,8 @@ import numpy as np
 from ftms.arrays import Floats
 from ftms.transient import Transient
 from processing import Processed
+from processing.assignment.assign import Assignment
+from scenarios.report.mass_charts import peak_labels
 from scenarios.scoring.score import Score
 from twin import Truth
 
@@ -35,6 +37,7 @@ def plot_data(transient: Transient, processed: Processed, truth: Truth | None, s
             name: peaks.kind.tolist() if name == "kind" else _pack(getattr(peaks, name))
             for name in ("frequency_hz", "mz", "height", "width_hz", "snr", "resolving_power", "kind", "order")
         },
+        "formulas": _formulas(processed.masses.assignment),
         "truth": _truth(truth, score) if truth and score else None,
         "errors": _errors(truth, score) if truth and score else None,
     }
@@ -85,6 +88,10 @@ def _law_table(processed: Processed) -> dict[str, Any] | None:
     if falling.sum() < 2:
         return None
     return {"log_hz": _pack(np.log(frequency_hz[falling])), "log_mz": _pack(np.log(mz[falling]))}
+
+
+def _formulas(assignment: Assignment | None) -> dict[str, str] | None:
+    return None if assignment is None else {"lines": _deflate("\n".join(peak_labels(assignment.formulas)).encode())}
 
 
 def _truth(truth: Truth, score: Score) -> dict[str, Any]:

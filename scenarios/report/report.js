@@ -176,6 +176,7 @@ class SpectrumView {
     const rows = rowsBetween(peaks.frequency_hz, lowHz, highHz).sort((a, b) => peaks.height[b] - peaks.height[a]);
     const describe = (row) => [
       peaks.kind[row] === "ion" ? "ion" : `${peaks.kind[row]} of order ${peaks.order[row]}`,
+      ...(this.formulas?.[row] ? [this.formulas[row]] : []),
       ...(peaks.mz[row] > 0 ? [`m/z ${peaks.mz[row].toFixed(6)}`] : []),
       `${peaks.frequency_hz[row].toFixed(4)} Hz`,
       `S/N ${peaks.snr[row].toFixed(1)}`,
