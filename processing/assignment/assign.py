@@ -11,7 +11,7 @@ from ftms.formats.calibrants import Calibrants
 from ftms.mass_laws import MassLaw
 from ftms.peaks import ION, PeakList
 from ftms.transient import Polarity
-from processing.assignment.decoys import decoy_confidences, q_values
+from processing.assignment.decoys import decoy_wins, q_values
 from processing.assignment.evidence import Contenders, settle
 from processing.assignment.formulas import Formulas, best_of_each, formula_texts, tabulate
 from processing.assignment.lock import SURE
@@ -81,10 +81,10 @@ def assign_formulas(
 
     seen, order = _observe(corrected.mz[distinct], readings, width_da, scale_ppb, settings)
     side = Contenders(start.space, seen)
-    (belief,) = settle([side], seen)
+    belief = settle(side, seen)
     winners = best_of_each(side.found.peak, belief.weight)
     winners = winners[belief.weight[winners] > min(0.5, 1 - settings.false_discovery_rate)]
-    q_value = q_values(belief.weight[winners], decoy_confidences(start.space, side, seen))
+    q_value = q_values(belief.weight[winners], decoy_wins(start.space, side, belief, seen))
     passes = q_value <= settings.false_discovery_rate
     table = tabulate(start.space, side, belief, seen, winners[passes], q_value[passes])
 
@@ -141,7 +141,7 @@ def _iterate(
 
 def _sure_peaks(space: Space, seen: Observed, order: Integers) -> _Sure:
     side = Contenders(space, seen)
-    sure = np.flatnonzero(settle([side], seen)[0].weight > SURE)
+    sure = np.flatnonzero(settle(side, seen).weight > SURE)
     sure = sure[np.argsort(side.found.mz[sure])]
     found = side.found[sure[np.linspace(0, len(sure) - 1, min(len(sure), _MOST_CALIBRANTS)).astype(int)]]
     return _Sure(order[found.peak], found.mz, space.counts(found))

@@ -53,14 +53,16 @@ class Preset(NamedTuple):
     elements: str
     ions: tuple[str, ...]
     usual_sign: int
+    oxygen_rarity: float
+    """Minus the log of the odds of one more oxygen, before the sample is seen."""
 
 
 PRESETS = {
-    "nom": Preset("C1-100 H2-200 N0-3 O0-35 S0-2", ("protonated", "deprotonated", "sodiated"), -1),
-    "petroleum": Preset("C1-130 H2-270 N0-3 O0-8 S0-3", ("protonated", "deprotonated", "radical", "sodiated"), 1),
+    "nom": Preset("C1-100 H2-200 N0-3 O0-35 S0-2", ("protonated", "deprotonated", "sodiated"), -1, 0.02),
+    "petroleum": Preset("C1-130 H2-270 N0-3 O0-8 S0-3", ("protonated", "deprotonated", "radical", "sodiated"), 1, 0.4),
 }
 # Enough of both to find the lock, from which the preset is then chosen.
-EITHER = Preset("C1-100 H2-200 N0-2 O0-35 S0-2", PRESETS["petroleum"].ions, 0)
+EITHER = Preset("C1-100 H2-200 N0-2 O0-35 S0-2", PRESETS["petroleum"].ions, 0, 0.02)
 
 
 def parse_elements(text: str) -> dict[str, tuple[int, int]]:

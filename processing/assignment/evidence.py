@@ -6,16 +6,16 @@ and their heights, and from its isotopologues. All of these depend on the other 
 together, in rounds.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ftms.arrays import Floats, Integers
+from ftms.arrays import Flags, Floats, Integers
+from processing.assignment.families import Entries, reweigh
 from processing.assignment.isotopologues import predict
 from processing.assignment.observed import REGION_DA, Observed, t_density
-from processing.assignment.space import NEIGHBOUR_STEPS, Space
+from processing.assignment.space import NEIGHBOUR_STEPS, Candidates, Space
 
 _ROUNDS = 10
 _NEIGHBOUR_COUNT = 2 * len(NEIGHBOUR_STEPS)
@@ -31,10 +31,10 @@ _LOG_GAIN_RANGE = (-6.0, 4.0)
 
 
 class Contenders:
-    """The candidates of one space, real or decoy. Each formula has only the peak that fits it best."""
+    """Candidates, real or decoy, with what does not change from round to round. A formula keeps only its best peak."""
 
-    def __init__(self, space: Space, seen: Observed, shift_da: float = 0.0) -> None:
-        found = space.candidates(seen.mz, seen.reach_da, shift_da)
+    def __init__(self, space: Space, seen: Observed, found: Candidates | None = None) -> None:
+        found = space.candidates(seen.mz, seen.reach_da) if found is None else found
         likelihood = t_density(seen.mz[found.peak] - found.mz, seen.scale_da[found.peak])
         keys = space.keys(found)
         order = np.argsort(keys)
@@ -43,7 +43,8 @@ class Contenders:
             order = np.lexsort((-np.log(likelihood) - seen.level[found.peak], keys))
         best = order[first]
         self.found, self.likelihood = found[best], likelihood[best]
-        self.neighbours = _neighbours(keys[best])
+        self.keys = keys[best]
+        self.neighbours = _neighbours(self.keys)
         self.family = space.series.family[self.found.series]
         self.group = space.families.group
         self.family_odds = np.exp(-space.families.rarity)
@@ -65,36 +66,36 @@ class Beliefs:
 
     weight: Floats
     claim: Floats
-    odds: Floats
     log_gain: Floats
     detection: Floats
 
     @classmethod
     def blank(cls, side: Contenders) -> "Beliefs":
-        weight, odds, log_gain = np.zeros((3, len(side.found)))
-        return cls(weight, np.zeros(len(side.sighted)), odds, log_gain, np.full(len(side.isotopologues.labels), 0.5))
+        weight, log_gain = np.zeros((2, len(side.found)))
+        return cls(weight, np.zeros(len(side.sighted)), log_gain, np.full(len(side.isotopologues.labels), 0.5))
 
 
-def settle(sides: Sequence[Contenders], seen: Observed, rounds: int = _ROUNDS) -> list[Beliefs]:
-    """The sides compete for the peaks on equal terms, and each learns only from its own candidates."""
-    beliefs = [Beliefs.blank(side) for side in sides]
-    pairs = list(zip(sides, beliefs, strict=True))
-    explained, monoisotopic = np.full((2, len(seen)), 0.5)
+def settle(side: Contenders, seen: Observed, rounds: int = _ROUNDS, spoken_for: Flags | None = None) -> Beliefs:
+    """Peaks that are `spoken_for` are no strangers, though they have no candidates here."""
+    belief, peak = Beliefs.blank(side), side.found.peak
+    unexplained = monoisotopic = np.full(len(seen), 0.5)
     for index in range(rounds):
-        strangers = _stranger_density(seen, 1 - explained)
-        usual_levels = seen.level_density(monoisotopic) if seen.has_levels else np.ones(len(seen))
-        total_odds = np.ones(len(seen))
-        for side, belief in pairs:
-            belief.odds = (
-                _density(side, belief, seen, usual_levels, monoisotopic.sum(), index == 0) / strangers[side.found.peak]
-            )
-            total_odds += _by_peak(seen, side.found.peak, belief.odds)
-        claimed = _claim_isotopologues(pairs, seen, strangers, total_odds)
-        for side, belief in pairs:
-            belief.weight = belief.odds * ((1 - claimed) / total_odds)[side.found.peak]
-        monoisotopic = (1 - claimed) * (1 - 1 / total_odds)
-        explained = claimed + monoisotopic
-    return beliefs
+        strangers = _stranger_density(seen, unexplained if spoken_for is None else unexplained * ~spoken_for)
+        odds = _density(side, belief, seen, monoisotopic, index == 0) / strangers[peak]
+        total_odds = 1 + _by_peak(seen, peak, odds)
+        unexplained = (1 - _claim_isotopologues(side, belief, seen, strangers, total_odds)) / total_odds
+        belief.weight, monoisotopic = odds * unexplained[peak], unexplained * (total_odds - 1)
+    entries = Entries(
+        peak,
+        side.keys // NEIGHBOUR_STEPS[-1],
+        belief.weight,
+        np.log(side.likelihood * side.ordinariness) + belief.log_gain,
+        (seen.mz[peak] - side.found.mz) / seen.scale_da[peak],
+        -np.log(side.family_odds[side.family]),
+    )
+    belief.weight = reweigh(entries, len(seen))
+    _claim_isotopologues(side, belief, seen, strangers, total_odds)
+    return belief
 
 
 def _neighbours(keys: Integers) -> csr_array:
@@ -117,14 +118,12 @@ def _stranger_density(seen: Observed, unexplained: Floats) -> Floats:
     return others / REGION_DA * (seen.level_density(unexplained) if seen.has_levels else 1)
 
 
-def _density(
-    side: Contenders, belief: Beliefs, seen: Observed, usual_levels: Floats, count: float, is_first: bool
-) -> Floats:
+def _density(side: Contenders, belief: Beliefs, seen: Observed, monoisotopic: Floats, is_first: bool) -> Floats:
     """Of a peak at this m/z and level that is this candidate."""
     peak, weight = side.found.peak, belief.weight
     support = side.neighbours @ weight
     # The square keeps two chance matches from vouching for each other.
-    presence = _base_rate(side, weight, count, is_first) * side.ordinariness + (support / _NEIGHBOUR_COUNT) ** 2
+    presence = _base_rate(side, weight, monoisotopic.sum(), is_first) * side.ordinariness + (support / _NEIGHBOUR_COUNT) ** 2
     presence = np.minimum(presence, _HIGHEST_PRESENCE)
     density = presence / (1 - presence) * side.likelihood * side.lasting_odds * np.exp(belief.log_gain)
     if not seen.has_levels:
@@ -132,7 +131,7 @@ def _density(
     level = seen.level[peak]
     surprise = level - (side.neighbours @ (weight * level)) / (support + 1e-12)
     trust = support / (support + 0.5)
-    return density * (trust * t_density(surprise, _NEIGHBOUR_LEVEL_SCALE, 3) + (1 - trust) * usual_levels[peak])
+    return density * (trust * t_density(surprise, _NEIGHBOUR_LEVEL_SCALE, 3) + (1 - trust) * seen.level_density(monoisotopic)[peak])
 
 
 def _base_rate(side: Contenders, weight: Floats, count: float, is_first: bool) -> Floats:
@@ -150,33 +149,24 @@ def _base_rate(side: Contenders, weight: Floats, count: float, is_first: bool) -
     )
 
 
-def _claim_isotopologues(
-    pairs: list[tuple[Contenders, Beliefs]], seen: Observed, strangers: Floats, total_odds: Floats
-) -> Floats:
+def _claim_isotopologues(side: Contenders, belief: Beliefs, seen: Observed, strangers: Floats, total_odds: Floats) -> Floats:
     """Update what the isotopologues say of their parents, and return the chance that each peak is one."""
-    demand, strength = np.zeros((2, len(seen)))
-    for side, belief in pairs:
-        expected, sighted = side.isotopologues.expected, side.sighted
-        absent = 1 - belief.detection[expected.pattern] * expected.visible
-        odds = (
-            belief.detection[sighted.pattern] * sighted.likelihood / strangers[sighted.peak] / absent[side.sighted_rows]
-        )
-        against_rivals = odds / total_odds[sighted.peak]
-        share = np.zeros(len(expected))
-        share[side.sighted_rows] = against_rivals / (1 + against_rivals)
+    expected, sighted, rows = side.isotopologues.expected, side.sighted, side.sighted_rows
+    absent = 1 - belief.detection[expected.pattern] * expected.visible
+    odds = belief.detection[sighted.pattern] * sighted.likelihood / strangers[sighted.peak] / absent[rows]
+    share = np.zeros(len(expected))
+    share[rows] = odds / (odds + total_odds[sighted.peak])
 
-        log_gain = np.log(absent)
-        most = np.where(side.isotopologues.is_telling, _MOST_TELLING_LOG_GAIN, _MOST_LOG_GAIN)[sighted.pattern]
-        log_gain[side.sighted_rows] = np.minimum(log_gain[side.sighted_rows] + np.log1p(odds), most)
-        belief.log_gain = np.clip(np.bincount(expected.parent, log_gain, len(side.found)), *_LOG_GAIN_RANGE)
-        belief.detection = _detection(side, belief.weight[expected.parent] * expected.visible, share)
+    log_gain = np.log(absent)
+    most = np.where(side.isotopologues.is_telling, _MOST_TELLING_LOG_GAIN, _MOST_LOG_GAIN)[sighted.pattern]
+    log_gain[rows] = np.minimum(log_gain[rows] + np.log1p(odds), most)
+    belief.log_gain = np.clip(np.bincount(expected.parent, log_gain, len(side.found)), *_LOG_GAIN_RANGE)
+    belief.detection = _detection(side, belief.weight[expected.parent] * expected.visible, share)
 
-        demand += _by_peak(seen, sighted.peak, belief.weight[sighted.parent] * share[side.sighted_rows])
-        belief.claim = belief.weight[sighted.parent] * odds
-        strength += _by_peak(seen, sighted.peak, belief.claim)
-    claimed = np.minimum(demand, 1 - 1 / (1 + strength))
-    for side, belief in pairs:
-        belief.claim = belief.claim * (claimed / (strength + 1e-300))[side.sighted.peak]
+    parent_weight = belief.weight[sighted.parent]
+    strength = _by_peak(seen, sighted.peak, parent_weight * odds)
+    claimed = np.minimum(_by_peak(seen, sighted.peak, parent_weight * share[rows]), 1 - 1 / (1 + strength))
+    belief.claim = parent_weight * odds * (claimed / (strength + 1e-300))[sighted.peak]
     return claimed
 
 

@@ -115,7 +115,7 @@ def _follow(
         order = np.argsort(mz)
         seen = Observed.of(mz[order], heard.abundance[order], width_da[witnesses[order]], scale_ppb[order], None)
         side = Contenders(space, seen)
-        (belief,) = settle([side], seen, _ROUNDS)
+        belief = settle(side, seen, _ROUNDS)
         sure = np.flatnonzero(belief.weight > (SURE if not remaining else 0.6))
         if len(sure) < _FEWEST_FORMULAS:
             return None

@@ -1,8 +1,9 @@
 """Curves of error against m/z along which many peaks meet a formula.
 
-Only parabolas are tried. A freer curve would hop from the true ridge to the false ones that run beside it.
+Parabolas are tried, and the best may then bend a little more. A free curve would hop from the true ridge to the false ones that run beside it.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,12 @@ _TILTS, _BENDS = (grid.ravel() for grid in np.meshgrid(1.5 * np.arange(-22, 23),
 # The share of the peaks that is assumed to have a formula.
 _TRUST = 0.5
 _RIDGES_PER_SCALE = 6
+_BENT_PER_SCALE = 2
+_WORTH_BENDING = 30.0
+_LEAST_GAIN = 0.05
+_MOVES = np.array(
+    list(itertools.product([-1, 0, 1], range(-3, 4), range(-4, 5, 2), np.linspace(-2.8, 2.8, 9), np.linspace(-1.4, 1.4, 5)))
+)
 
 
 class Ridge(NamedTuple):
@@ -31,7 +38,7 @@ class Ridge(NamedTuple):
 
     def error_ppm(self, mz: Floats) -> Floats:
         x = 2 * (mz - self.mz_range[0]) / (self.mz_range[1] - self.mz_range[0]) - 1
-        return self.coefficients_ppm @ [np.ones(len(x)), x, np.minimum(x**2, 1.5)]
+        return self.coefficients_ppm @ _shapes(x)
 
 
 def find_ridges(space: Space, mz: Floats, search_ppm: float) -> list[Ridge]:
@@ -46,6 +53,7 @@ def find_ridges(space: Space, mz: Floats, search_ppm: float) -> list[Ridge]:
     x = np.clip(2 * (members @ mz / members.sum(axis=1) - low) / (high - low) - 1, -1, 1)
     shifts = np.rint(np.outer(x, _TILTS) + np.outer(x**2, _BENDS)).astype(np.int64)
     margin = int(np.abs(shifts).max())
+    shapes = _shapes(x)
     prior = 1 / (1 + (_TILTS / 6) ** 2) / (1 + (_BENDS / 2) ** 2)
     ridges = []
     for scale_ppm in _SCALES_PPM:
@@ -63,13 +71,30 @@ def find_ridges(space: Space, mz: Floats, search_ppm: float) -> list[Ridge]:
             totals += sliding_window_view(row, len(cells_ppm))[shift + margin]
         totals += np.log(_offset_odds(cells_ppm))
         best = np.where(np.abs(cells_ppm) <= search_ppm + 2 * scale_ppm, totals.max(axis=0), -np.inf)
-        for _ in range(_RIDGES_PER_SCALE):
+        for rank in range(_RIDGES_PER_SCALE):
             middle = int(best.argmax())
             shape = totals[:, middle].argmax()
-            coefficients_ppm = np.array([cells_ppm[middle], scale_ppm * _TILTS[shape], scale_ppm * _BENDS[shape]])
-            ridges.append(Ridge(float(best[middle]), scale_ppm, (low, high), coefficients_ppm))
+            cells, log_odds = np.array([middle - half, _TILTS[shape], _BENDS[shape], 0, 0]), float(best[middle])
+            if log_odds > _WORTH_BENDING and rank < _BENT_PER_SCALE:
+                cells, gain = _bent_further(by_stretch, half + margin, shapes, cells, log_odds)
+                log_odds += gain
+            ridges.append(Ridge(log_odds, scale_ppm, (low, high), scale_ppm * cells))
             _remove_summit(best, middle)
     return sorted(ridges, key=lambda ridge: -ridge.log_odds)
+
+
+def _shapes(x: Floats) -> Floats:
+    inside = np.clip(x, -1.1, 1.1)
+    return np.array([np.ones(len(x)), x, inside**2, 4 * inside**3 - 3 * inside, 8 * inside**4 - 8 * inside**2 + 1])
+
+
+def _bent_further(by_stretch: Floats, zero: int, shapes: Floats, cells: Floats, log_odds: float) -> tuple[Floats, float]:
+    """The best quartic near a parabola, and what it gains, if that is worth the freedom."""
+    moves = _MOVES @ shapes
+    places = np.clip(np.rint(moves + cells @ shapes).astype(np.int64) + zero, 0, by_stretch.shape[1] - 1)
+    totals = by_stretch[np.arange(len(by_stretch)), places].sum(axis=1)
+    gain = float(totals.max() - totals[len(totals) // 2]) - max(np.log(len(totals)), _LEAST_GAIN * log_odds)
+    return (cells + _MOVES[totals.argmax()], gain) if gain > 0 else (cells, 0.0)
 
 
 def _offset_odds(cells_ppm: Floats) -> Floats:

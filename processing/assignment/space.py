@@ -24,9 +24,10 @@ MAX_CANDIDATES = 30_000_000
 MOST_DBE = 60
 
 # Minus the log of the odds of one more atom, before the sample is seen.
-_RARITY = {"O": 0.02, "N": 0.9, "S": 1.2, "P": 2.0}
+_RARITY = {"N": 0.9, "S": 1.2, "P": 2.0}
 _OTHER_RARITY = 2.0
 _CHARGE_RARITY = 2.0
+_RADICAL_ANION_RARITY = 1.0
 # No flat, fused ring system has more rings and double bonds for each skeletal atom.
 _PLANAR_LIMIT = 0.9
 _CARBON_RADIX, _DBE_RADIX, _OXYGEN_RADIX = MOST_OF_ONE_ATOM + 8, MOST_DBE + 4, MOST_OF_ONE_ATOM + 4
@@ -141,7 +142,7 @@ class Space:
 
 
 def build_space(
-    ranges: Mapping[str, tuple[int, int]], ion_types: Sequence[IonType], charges: Sequence[int], highest_mz: float
+    ranges: Mapping[str, tuple[int, int]], ion_types: Sequence[IonType], charges: Sequence[int], highest_mz: float, oxygen_rarity: float
 ) -> Space:
     """`charges` are signed. Molecules have whole numbers of rings and double bonds, from 0 to `MOST_DBE`."""
     adducts = (atom for kind in ion_types for atom in kind.change())
@@ -152,7 +153,7 @@ def build_space(
     ]
     series_count = math.prod(map(len, spans)) * len(ion_types) * len(charges) * (MOST_DBE + 1)
     require_at_most(min(series_count, 10**300), MAX_SERIES, "series of formulas", "Narrow --elements or --ions.")
-    families = _families(atoms, spans, sorted(ion_types, key=lambda kind: kind.rarity), charges)
+    families = _families(atoms, spans, sorted(ion_types, key=lambda kind: kind.rarity), charges, oxygen_rarity)
     series = _series(atoms, families, ranges.get("C", (0, 0)), ranges.get("H", (0, 0)), highest_mz)
     if len(series) == 0:
         raise InputError(f"No molecule with these elements has an ion below m/z {highest_mz:.0f}. Widen --elements.")
@@ -160,7 +161,7 @@ def build_space(
 
 
 def _families(
-    atoms: Sequence[str], spans: list[range], ion_types: Sequence[IonType], charges: Sequence[int]
+    atoms: Sequence[str], spans: list[range], ion_types: Sequence[IonType], charges: Sequence[int], oxygen_rarity: float
 ) -> Families:
     varied = [index for index, span in enumerate(spans) if len(span) > 1]
     classes = np.tile([span[0] for span in spans], (math.prod(map(len, spans)), 1))
@@ -170,8 +171,9 @@ def _families(
     )
     changes = np.array([[change.get(atom, 0) for atom in atoms] for change in map(IonType.change, ion_types)])
     molecule, is_oxygen = classes[row], np.array(atoms) == "O"
-    rarity = molecule @ [_RARITY.get(atom, _OTHER_RARITY) for atom in atoms] + _CHARGE_RARITY * (np.abs(charge) - 1)
+    rarity = molecule @ [{**_RARITY, "O": oxygen_rarity}.get(atom, _OTHER_RARITY) for atom in atoms] + _CHARGE_RARITY * (np.abs(charge) - 1)
     rarity += np.array([each.rarity for each in ion_types])[kind]
+    rarity += _RADICAL_ANION_RARITY * ((charge < 0) & ~changes.any(axis=1)[kind])
     group = _first_alike(np.column_stack([kind, charge, molecule[:, ~is_oxygen]]))
     added = changes[kind] * np.abs(charge)[:, np.newaxis]
     return Families(molecule, added, kind, charge, group, molecule @ is_oxygen, rarity - rarity.min())

@@ -1,7 +1,7 @@
 """Where assignment starts: the polarity, the space of formulas, and a first calibration."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _FEWEST_TO_DEMAND_A_LOCK = 30
 _USUAL_TOLERANCE_PPM = 1.0
 _SCALES_PER_TOLERANCE = 3.0
 _LARGEST_UNCORRECTED_PPM = 2.0
+_UNASKED_COST = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +144,7 @@ def _space(settings: AssignmentSettings, preset: Preset, sign: int, readings: Re
     )
     ranges = parse_elements(settings.elements or preset.elements)
     return build_space(
-        ranges, own or usual, [sign * charge for charge in set(settings.charges)], float(np.nanmax(readings.mz))
+        ranges, own or usual, [sign * charge for charge in set(settings.charges)], float(np.nanmax(readings.mz)), preset.oxygen_rarity
     )
 
 
@@ -159,6 +160,12 @@ def _lock(
         raise InputError("The calibration gives some peaks no m/z. Is it from this instrument?")
     spaces = {sign: _space(settings, preset, sign, readings) for sign in SIGN_NAMES}
     locks = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
+    if settings.elements or settings.ions or preset is not EITHER:
+        # If the sample is not what was asked for, only a wider search can show that the best lock is a false one.
+        spaces = {sign: _space(AssignmentSettings(charges=settings.charges), EITHER, sign, readings) for sign in SIGN_NAMES}
+        wider = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
+        locks += [replace(lock, score=lock.score - _UNASKED_COST) for lock in wider]
+        locks.sort(key=lambda lock: -lock.score)
     if not locks:
         search_ppm = min(settings.calibrant_search_ppm, WIDEST_SEARCH_PPM)
         raise _UnfoundError(
