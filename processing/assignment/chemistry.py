@@ -41,7 +41,7 @@ ION_TYPES = {
         IonType("lithiated", 1, "Li", "", 1.5),
         IonType("ammoniated", 1, "NH4", "", 1.5),
         IonType("silver", 1, "Ag", "", 1.5),
-        IonType("chloride", -1, "Cl", "", 1.5),
+        IonType("chloride", -1, "Cl", "", 2),
         IonType("bromide", -1, "Br", "", 2.5),
         IonType("formate", -1, "HCOO", "", 1.5),
         IonType("acetate", -1, "CH3COO", "", 1.5),
@@ -58,11 +58,11 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
-    "nom": Preset("C1-100 H2-200 N0-3 O0-35 S0-2", ("protonated", "deprotonated", "sodiated"), -1, 0.02),
+    "nom": Preset("C1-100 H2-200 N0-3 O0-35 S0-2", ("protonated", "deprotonated", "sodiated", "chloride"), -1, 0.02),
     "petroleum": Preset("C1-130 H2-270 N0-3 O0-8 S0-3", ("protonated", "deprotonated", "radical", "sodiated"), 1, 0.4),
 }
 # Enough of both to find the lock, from which the preset is then chosen.
-EITHER = Preset("C1-100 H2-200 N0-2 O0-35 S0-2", PRESETS["petroleum"].ions, 0, 0.02)
+EITHER = Preset("C1-100 H2-200 N0-2 O0-35 S0-2", (*PRESETS["petroleum"].ions, "chloride"), 0, 0.02)
 
 
 def parse_elements(text: str) -> dict[str, tuple[int, int]]:

@@ -1,18 +1,18 @@
 """Finding the calibration with no calibrants, by weighing every lock that the formulas offer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ftms.arrays import Floats, Integers
+from ftms.arrays import Flags, Floats, Integers
 from ftms.constants import ELECTRON_MASS_DA
 from processing.assignment.evidence import Contenders, settle
 from processing.assignment.observed import Observed
 from processing.assignment.plausibility import Plausibility, judge_curve
 from processing.assignment.ridges import Ridge, find_ridges
 from processing.assignment.space import Space
-from processing.calibration.readings import Readings, error_ppb, rms, without_error
+from processing.calibration.readings import CH2_DA, Readings, error_ppb, rms, without_error
 from processing.calibration.scatter import Scatter
 from processing.calibration.smooth import fit_smooth
 
@@ -26,7 +26,8 @@ _MOST_SERIES = 12_000
 _LEAST_LOG_ODDS = 7.0
 _LEAST_SHARE_OF_BEST = 0.3
 _MOST_RIDGES = 4
-_FEWEST_FORMULAS = 8
+FEWEST_FORMULAS = 8
+_FEWEST_LINKS = 100
 _REFITS = 2
 _ROUNDS = 6
 _RIPPLES = 6
@@ -42,6 +43,7 @@ class BlindLock:
     sign: int
     rows: Integers
     true_mz: Floats
+    is_adduct: Flags
     error_ppm: float
     oxygen_per_carbon: float
     curve: Plausibility
@@ -49,8 +51,19 @@ class BlindLock:
     """Had the same atoms the opposite charge."""
     score: float
 
-    def polarity_log_odds(self) -> float:
-        return self.curve.log_density - self.mirrored_curve.log_density
+    def mirrored(self) -> "BlindLock":
+        """The same atoms with the opposite charge. Adducts have only the one."""
+        kept, true_mz = ~self.is_adduct, self.true_mz + 2 * self.sign * ELECTRON_MASS_DA
+        return replace(
+            self,
+            sign=-self.sign,
+            rows=self.rows[kept],
+            true_mz=true_mz[kept],
+            is_adduct=self.is_adduct[kept],
+            error_ppm=self.error_ppm - 2e6 * self.sign * ELECTRON_MASS_DA / float(np.median(true_mz)),
+            curve=self.mirrored_curve,
+            mirrored_curve=self.curve,
+        )
 
     def agrees_with(self, other: "BlindLock") -> bool:
         """Whether both give most of their common peaks the same atoms. Electrons aside, as polarity moves those."""
@@ -102,6 +115,15 @@ def _distinct(ridges: list[Ridge], mz: Floats) -> list[Ridge]:
     return kept[:_MOST_RIDGES]
 
 
+def _unbroken(keys: Integers, mz: Floats) -> Flags:
+    """Where series abound, the longest run of m/z that they bridge. A curve that hops to another ridge breaks them."""
+    lighter = np.sort(mz[np.isin(keys + 1, keys) | np.isin(keys + 2, keys)])
+    if len(lighter) < max(len(mz) / 2, _FEWEST_LINKS):
+        return np.ones(len(mz), bool)
+    run = max(np.split(lighter, np.flatnonzero(np.diff(lighter) > 2 * CH2_DA) + 1), key=len)
+    return (mz > run[0] - 2 * CH2_DA) & (mz < run[-1] + 2.5 * CH2_DA)
+
+
 def _follow(
     space: Space, sign: int, ridge: Ridge, readings: Readings, width_da: Floats, witnesses: Integers
 ) -> BlindLock | None:
@@ -117,7 +139,8 @@ def _follow(
         side = Contenders(space, seen)
         belief = settle(side, seen, _ROUNDS)
         sure = np.flatnonzero(belief.weight > (SURE if not remaining else 0.6))
-        if len(sure) < _FEWEST_FORMULAS:
+        sure = sure[_unbroken(side.keys[sure], side.found.mz[sure])]
+        if len(sure) < FEWEST_FORMULAS:
             return None
         rows, true_mz = order[side.found.peak[sure]], side.found.mz[sure]
         if remaining:
@@ -140,6 +163,7 @@ def _follow(
         sign,
         witnesses[rows],
         true_mz,
+        space.families.added[side.family[sure], 2:].any(axis=1),
         float(np.median(before_ppm)),
         float(oxygen_per_carbon),
         curve,

@@ -20,12 +20,17 @@ _STRETCHES = 16
 _TILTS, _BENDS = (grid.ravel() for grid in np.meshgrid(1.5 * np.arange(-22, 23), 2.0 * np.arange(-5, 6)))
 # The share of the peaks that is assumed to have a formula.
 _TRUST = 0.5
+_INDEPENDENT_VOTERS = 50
 _RIDGES_PER_SCALE = 6
 _BENT_PER_SCALE = 2
 _WORTH_BENDING = 30.0
-_LEAST_GAIN = 0.05
+_LEAST_GAIN = 0.1
 _MOVES = np.array(
-    list(itertools.product([-1, 0, 1], range(-3, 4), range(-4, 5, 2), np.linspace(-2.8, 2.8, 9), np.linspace(-1.4, 1.4, 5)))
+    list(
+        itertools.product(
+            [-1, 0, 1], range(-3, 4), range(-4, 5, 2), np.linspace(-2.8, 2.8, 9), np.linspace(-1.4, 1.4, 5)
+        )
+    )
 )
 
 
@@ -55,6 +60,8 @@ def find_ridges(space: Space, mz: Floats, search_ppm: float) -> list[Ridge]:
     margin = int(np.abs(shifts).max())
     shapes = _shapes(x)
     prior = 1 / (1 + (_TILTS / 6) ** 2) / (1 + (_BENDS / 2) ** 2)
+    # Homologues vote alike, so the more voters there are, the more a curve must gain to be worth its shape.
+    log_prior = np.log(prior) * max(len(mz) / _INDEPENDENT_VOTERS, 1) - np.log(prior.sum())
     ridges = []
     for scale_ppm in _SCALES_PPM:
         half = int(span_ppm / scale_ppm) + 2
@@ -64,12 +71,9 @@ def find_ridges(space: Space, mz: Floats, search_ppm: float) -> list[Ridge]:
         votes = gaussian_filter1d(votes, 0.9, truncate=2.5) + np.float32(1e-12)
         votes *= _TRUST / votes.mean(axis=1, keepdims=True)
         by_stretch = np.pad(members @ np.log(votes + np.float32(1 - _TRUST)), ((0, 0), (margin, margin)), "minimum")
-        totals = np.repeat(
-            np.log(prior / prior.sum() / len(cells_ppm)).astype(np.float32)[:, np.newaxis], len(cells_ppm), 1
-        )
+        totals = np.add.outer(log_prior, np.log(_offset_odds(cells_ppm) / len(cells_ppm)), dtype=np.float32)
         for row, shift in zip(by_stretch, shifts, strict=True):
             totals += sliding_window_view(row, len(cells_ppm))[shift + margin]
-        totals += np.log(_offset_odds(cells_ppm))
         best = np.where(np.abs(cells_ppm) <= search_ppm + 2 * scale_ppm, totals.max(axis=0), -np.inf)
         for rank in range(_RIDGES_PER_SCALE):
             middle = int(best.argmax())
@@ -88,7 +92,9 @@ def _shapes(x: Floats) -> Floats:
     return np.array([np.ones(len(x)), x, inside**2, 4 * inside**3 - 3 * inside, 8 * inside**4 - 8 * inside**2 + 1])
 
 
-def _bent_further(by_stretch: Floats, zero: int, shapes: Floats, cells: Floats, log_odds: float) -> tuple[Floats, float]:
+def _bent_further(
+    by_stretch: Floats, zero: int, shapes: Floats, cells: Floats, log_odds: float
+) -> tuple[Floats, float]:
     """The best quartic near a parabola, and what it gains, if that is worth the freedom."""
     moves = _MOVES @ shapes
     places = np.clip(np.rint(moves + cells @ shapes).astype(np.int64) + zero, 0, by_stretch.shape[1] - 1)
