@@ -21,7 +21,7 @@ _COMPANY_ODDS = 1.5
 _STRANGER_LOG_ODDS = -4.5
 _STRANGER_RARITY = 0.5
 # In units of a peak's scatter: how far a real family may be off centre, and the range of a false one's offset.
-_USUAL_OFFSET, _OFFSET_RANGE = 0.25, 5.0
+_USUAL_OFFSET, _OFFSET_RANGE = 0.35, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def reweigh(entries: Entries, peak_count: int) -> Floats:
 
     count = np.maximum(members, 1)
     offset = np.bincount(family[winners], entries.deviation[winners], len(names)) / count
-    centred = t_density(offset, np.sqrt(_USUAL_OFFSET**2 + 1.3 / count), 8)
+    centred = t_density(offset, np.sqrt(_USUAL_OFFSET**2 + 1.3 / count), 5)
     stranger_odds = np.exp(_STRANGER_LOG_ODDS + _STRANGER_RARITY * rarity - company) / _OFFSET_RANGE / centred
 
     total = 1 + stranger_odds[family] + np.bincount(winner, rival_odds, len(entries))

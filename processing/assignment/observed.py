@@ -10,7 +10,7 @@ from ftms.arrays import Floats, Integers
 from processing.calibration.readings import CH2_DA
 from processing.calibration.scatter import TAIL
 
-REACH_SCALES = 5.0
+REACH_SCALES = 4.5
 
 _PEAKS_PER_FLOOR = 300
 _FLOOR_QUANTILE = 0.02

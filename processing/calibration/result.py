@@ -10,14 +10,16 @@ from ftms.arrays import Columns, Flags, Floats, Texts
 from ftms.errors import InputError
 from ftms.mass_laws import LedfordLaw, MassLaw, OrbitrapLaw
 from ftms.peaks import PeakList
-from processing.calibration.methods import Method, choose_method
+from processing.calibration.methods import DEFAULT_METHOD, Method, choose_method
 from processing.calibration.readings import Correction, Readings, error_ppb, rms
+from processing.calibration.smooth import fit_smooth_and_hold_out
 
 EXTRAPOLATED = "extrapolated"
 SURPRISING_SHIFT_PPM = 20.0
 
 _MOST_LEFT_OUT_SINGLY = 30
 _FOLDS = 5
+_FEWEST_TO_SHARE_STIFFNESS = 1000
 _NEIGHBOURS = 6
 _FEWEST_TO_SPLIT = 30
 _MZ_MARGIN = 1e-4
@@ -97,9 +99,12 @@ class Calibration:
 def fit_calibration(readings: Readings, true_mz: Floats, names: Texts, method: str, law: MassLaw | None) -> Calibration:
     """From peaks whose true m/z are known."""
     chosen = usable_method(method, law, readings)
-    correction = chosen.fit(readings, true_mz)
-    before_ppb, held_out_ppb = error_ppb(readings.mz, true_mz), held_out_errors_ppb(chosen, readings, true_mz)
-    after_ppb = error_ppb(correction.mz(readings), true_mz)
+    correction: Correction
+    if chosen.name == DEFAULT_METHOD and len(true_mz) >= _FEWEST_TO_SHARE_STIFFNESS:
+        correction, held_out_ppb = fit_smooth_and_hold_out(readings, true_mz)
+    else:
+        correction, held_out_ppb = chosen.fit(readings, true_mz), held_out_errors_ppb(chosen, readings, true_mz)
+    before_ppb, after_ppb = (error_ppb(mz, true_mz) for mz in (readings.mz, correction.mz(readings)))
     warnings = []
     if abs(shift_ppm := float(np.median(before_ppb)) / 1e3) > SURPRISING_SHIFT_PPM:
         warnings.append(f"The masses were {shift_ppm:+.1f} ppm off, which is unusually far. Check the instrument.")

@@ -15,7 +15,8 @@ _LEAST_PPB = 2.0
 _FEWEST_FOR_A_TREND = 60
 _MOST_POINTS = 3000
 _STEPS = 8
-_WIDEST_RATIO = 5.0
+# A wider scatter in some corner would let false formulas in, and they would widen it further.
+_RATIO_RANGE = (0.2, 2.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Scatter:
     def ppb(self, readings: Readings) -> Floats:
         if self.ranges is None or self.coefficients is None:
             return np.full(len(readings), self.typical_ppb)
-        ratio = np.clip(np.exp(_design(readings, self.ranges) @ self.coefficients), 1 / _WIDEST_RATIO, _WIDEST_RATIO)
+        ratio = np.clip(np.exp(_design(readings, self.ranges) @ self.coefficients), *_RATIO_RANGE)
         return np.maximum(self.typical_ppb * ratio, _LEAST_PPB)
 
 

@@ -14,13 +14,13 @@ from ftms.arrays import Floats, Integers
 from processing.calibration.readings import Correction, Readings, error_ppb, without_error
 from processing.calibration.scatter import TAIL, Scatter
 
-_MOST_RIPPLES = 120
+_MOST_RIPPLES = 180
 _SHORTEST_HALF_WAVE_DA = 5.0
 _LONG_WAVES = 6
 _ABUNDANCE_WAVES = 5
 _CROSS_WAVES = 4
 _PASSES = 3
-_STIFFNESS_STEPS = 5
+_STIFFNESS_STEPS = 4
 _ROWS_AT_ONCE = 8192
 
 
@@ -51,6 +51,17 @@ class SmoothCorrection(Correction):
 
 
 def fit_smooth(readings: Readings, true_mz: Floats, most_ripples: int = _MOST_RIPPLES) -> SmoothCorrection:
+    return _fit(readings, true_mz, most_ripples)[0]
+
+
+def fit_smooth_and_hold_out(readings: Readings, true_mz: Floats) -> tuple[SmoothCorrection, Floats]:
+    """With each calibrant's error when it alone is left out, at the same stiffness: its residual over one less its leverage."""
+    correction, weighted_shapes, covariance = _fit(readings, true_mz, _MOST_RIPPLES)
+    leverage = np.einsum("ij,ij->j", covariance @ weighted_shapes, weighted_shapes)
+    return correction, error_ppb(correction.mz(readings), true_mz) / np.maximum(1 - leverage, 1e-3)
+
+
+def _fit(readings: Readings, true_mz: Floats, most_ripples: int) -> tuple[SmoothCorrection, Floats, Floats]:
     ppb = error_ppb(readings.mz, true_mz)
     mz_range = float(readings.mz.min()), float(max(readings.mz.max(), readings.mz.min() + 1))
     abundance_range = float(readings.abundance.min()), float(readings.abundance.max())
@@ -62,33 +73,33 @@ def fit_smooth(readings: Readings, true_mz: Floats, most_ripples: int = _MOST_RI
     shapes *= size[:, np.newaxis]
 
     # Taking the line out first keeps the sums small beside the scatter.
-    coefficients = np.zeros(len(group))
-    coefficients[:2] = line = np.linalg.lstsq(shapes[:2].T, ppb)[0]
+    line = np.linalg.lstsq(shapes[:2].T, ppb)[0]
     ppb = ppb - line @ shapes[:2]
     spread_ppb = 1.5 * float(np.median(np.abs(ppb))) + 0.01
     stiffness = np.full(group.max() + 1, spread_ppb**-2)
     weight = 1 / (spread_ppb**2 + ppb**2 / TAIL)
     for remaining in reversed(range(_PASSES)):
         rooted = shapes * np.sqrt(weight)
-        coefficients, freedom = _solve(
+        coefficients, covariance, freedom = _solve(
             rooted @ rooted.T, shapes @ (weight * ppb), float(weight @ ppb**2), len(ppb), group, stiffness
         )
         if remaining:
             residual_ppb = (ppb - coefficients @ shapes) / np.sqrt(max(1 - freedom / len(ppb), 0.1))
             weight = (TAIL + 1) / (TAIL * Scatter.fit(readings, residual_ppb).ppb(readings) ** 2 + residual_ppb**2)
     coefficients[:2] += line
-    return SmoothCorrection(
+    correction = SmoothCorrection(
         mz_range=mz_range,
         abundance_range=abundance_range,
         ripples=ripples,
         coefficients_ppb=tuple((coefficients * size).tolist()),
     )
+    return correction, rooted, covariance
 
 
 def _solve(
     normal: Floats, right: Floats, squares: float, count: int, group: Integers, stiffness: Floats
-) -> tuple[Floats, float]:
-    """The coefficients, and the degrees of freedom that they use. It updates `stiffness`; group 0 has none."""
+) -> tuple[Floats, Floats, float]:
+    """The coefficients, their covariance, and the degrees of freedom that they use. It updates `stiffness`; group 0 has none."""
     noise = 1.0
     for _ in range(_STIFFNESS_STEPS):
         penalty = noise * stiffness[group] * (group > 0) + 1e-12 * normal[0, 0]
@@ -98,7 +109,7 @@ def _solve(
         left = squares - coefficients @ (2 * right - normal @ coefficients)
         noise = max(float(left) / max(count - float(used.sum()), 1), 1e-6)
         stiffness[:] = np.clip(np.maximum(used, 1e-6) / (np.bincount(group, coefficients**2) + 1e-12), 1e-12, 1e6)
-    return coefficients, float(used.sum())
+    return coefficients, covariance, float(used.sum())
 
 
 def _groups(ripples: int) -> tuple[Integers, Floats]:
@@ -110,7 +121,7 @@ def _groups(ripples: int) -> tuple[Integers, Floats]:
         waves[:_LONG_WAVES] ** -1.5,
         _LONG_WAVES / waves[_LONG_WAVES:],
         np.ones(2),
-        1 / waves[: ripples // 4],
+        1 / waves[: ripples // 6],
         levels,
         np.outer(levels, 1 / waves[:_CROSS_WAVES]).ravel(),
     ]
@@ -132,9 +143,11 @@ def _shapes(
         [
             [np.ones(len(x)), 2 * x - 1],
             chebvander(2 * inside - 1, 3).T[2:],
-            waves,
+            waves[:_LONG_WAVES],
+            # A ripple in frequency grows with m/z, in ppb.
+            waves[_LONG_WAVES:] * (np.clip(readings.mz, *mz_range) / mz_range[1]),
             [own, own * inside],
-            own * waves[: ripples // 4],
+            own * waves[: ripples // 6],
             levels,
             (levels[:, np.newaxis] * waves[:_CROSS_WAVES]).reshape(-1, len(x)),
         ]
