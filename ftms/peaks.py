@@ -65,6 +65,17 @@ class PeakList(Columns):
             self, flags=np.where(rows, np.strings.lstrip(np.strings.add(self.flags, f" {flag}")), self.flags)
         )
 
+    def has_flag(self, flag: str) -> Flags:
+        return np.strings.find(np.strings.add(np.strings.add(" ", self.flags), " "), f" {flag} ") >= 0
+
+    def merged(self, *others: Self) -> Self:
+        """With their rows too, by rising frequency."""
+        tables = (self, *others)
+        whole = replace(
+            self, **{name: np.concatenate([getattr(table, name) for table in tables]) for name in self.columns()}
+        )
+        return whole[np.argsort(whole.frequency_hz, kind="stable")]
+
     def with_mass_law(self, law: MassLaw | None) -> Self:
         """Fill in m/z, its error, and the resolving power `m/Δm`, which is `f/Δf` when there is no law."""
         if law is None:

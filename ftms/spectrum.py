@@ -31,6 +31,11 @@ class Spectrum:
         return self.sample_rate_hz / self.transform_length
 
     @property
+    def step_bins(self) -> float:
+        """In bins of `1/T`."""
+        return self.sample_count / self.transform_length
+
+    @property
     def duration_s(self) -> float:
         return self.sample_count / self.sample_rate_hz
 
@@ -39,3 +44,14 @@ class Spectrum:
 
     def magnitude(self) -> Floats:
         return np.abs(self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A real spectrum to draw, on an even grid from zero frequency. In absorption mode it may be negative."""
+
+    heights: Floats
+    step_hz: float
+
+    def frequency_hz(self) -> Floats:
+        return np.arange(len(self.heights), dtype=np.float64) * self.step_hz

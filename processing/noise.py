@@ -51,13 +51,16 @@ def estimate_noise(spectrum: Spectrum) -> NoiseProfile:
         _measure_blocks(spectrum.values, edges, stride, blocks[0], blocks[-1] + 1, sigma, tallest)
 
     map_shares(measure, range(len(sigma)))
-    floor = max(_LEAST_SIGMA_OVER_TALLEST * float(tallest.max()), float(np.finfo(float).tiny))
     # A running median passes slopes and steps, and drops blocks that a cluster of peaks has filled.
-    smooth = np.maximum(median_filter(sigma, 5, mode="nearest"), floor)
+    smooth = np.maximum(median_filter(sigma, 5, mode="nearest"), least_sigma(float(tallest.max())))
     # The first blocks are too small to be trusted when they come out low.
     first_few = slice(len(_FIRST_EDGES_BINS), None, -1)
     smooth[first_few] = np.maximum.accumulate(smooth[first_few])
     return NoiseProfile((edges[:-1] + edges[1:]) / 2 * spectrum.step_hz, smooth)
+
+
+def least_sigma(tallest_height: float) -> float:
+    return max(_LEAST_SIGMA_OVER_TALLEST * tallest_height, float(np.finfo(float).tiny))
 
 
 def sigma_from_log_mode(intensities: ArrayLike, mode: Literal["magnitude", "absorption"] = "magnitude") -> float:

@@ -61,6 +61,11 @@ def synthesize(lines: Lines, sample_rate_hz: float, sample_count: int, first_sam
     finite = np.isfinite([lines.frequency_hz, lines.amplitude, lines.phase_rad]).all()
     if not (finite and np.all(lines.decay_s > 0)):
         raise InputError("Lines need a finite frequency, amplitude and phase, and a decay time above zero.")
+    return sum_lines(lines, sample_rate_hz, sample_count, first_sample)
+
+
+def sum_lines(lines: Lines, sample_rate_hz: float, sample_count: int, first_sample: int = 0) -> Floats:
+    """`synthesize` without its checks. A line may grow, by up to two time constants over the record."""
     turns, turns_error = quotient_with_error(lines.frequency_hz, sample_rate_hz)
     turns -= np.rint(turns)
     sign = np.where(turns < 0, -1.0, 1.0)

@@ -15,7 +15,7 @@ LEAKAGE_STEPS_PER_BIN = 16
 
 _TABLE_SAMPLES = 2048
 _DECAYS = 2 * np.sinh(np.linspace(-2.0, 5.5, 751))
-_LEAKAGE_DECAYS = np.concatenate([[0], 2 ** np.arange(-3, 8.1, 0.25)])
+LEAKAGE_DECAYS = np.concatenate([[0], 2 ** np.arange(-3, 8.1, 0.25)])
 _LEAKAGE_REACH_BINS = 128
 
 
@@ -39,6 +39,9 @@ class LineShape:
         """A peak's height over its line's amplitude at the first sample."""
         return np.exp(np.interp(decay, _DECAYS, np.log(self._gain)))
 
+    def decay_for_gain(self, gain: Floats) -> Floats:
+        return np.interp(-np.log(gain), -np.log(self._gain), _DECAYS)
+
     def centroid(self, decay: Floats) -> Floats:
         return np.interp(decay, _DECAYS, self._centroid)
 
@@ -54,8 +57,9 @@ class LineShape:
         """The rms distance in time of the windowed noise from `centroid`."""
         return np.sqrt(self._noise_variance + centroid**2)
 
-    def leakage_row(self, decay: Floats) -> np.ndarray:
-        return np.minimum(np.searchsorted(_LEAKAGE_DECAYS, np.abs(decay)), len(_LEAKAGE_DECAYS) - 1)
+    @staticmethod
+    def leakage_row(decay: Floats) -> np.ndarray:
+        return np.minimum(np.searchsorted(LEAKAGE_DECAYS, np.abs(decay)), len(LEAKAGE_DECAYS) - 1)
 
     def width_bins(self, decay: Floats) -> Floats:
         """The full width at half height.
@@ -64,7 +68,19 @@ class LineShape:
         [1.21, 2.0]
         """
         offsets = np.arange(self.leakage.shape[1]) / LEAKAGE_STEPS_PER_BIN
-        return np.interp(decay, _LEAKAGE_DECAYS, [2 * np.interp(-0.5, -row, offsets) for row in self.leakage])
+        return np.interp(decay, LEAKAGE_DECAYS, [2 * np.interp(-0.5, -row, offsets) for row in self.leakage])
+
+
+def leakage_table(envelopes: Floats, is_absorption: bool = False) -> Floats:
+    """`LineShape.leakage`, from a windowed envelope for each of `LEAKAGE_DECAYS`."""
+    length = LEAKAGE_STEPS_PER_BIN * envelopes.shape[1]
+    values = np.fft.rfft(envelopes, length)[:, : 2 * _LEAKAGE_REACH_BINS * LEAKAGE_STEPS_PER_BIN]
+    # The envelopes start half a sample after time zero.
+    profiles = (
+        (values * np.exp(-1j * np.pi * np.arange(values.shape[1]) / length)).real if is_absorption else abs(values)
+    )
+    ceilings = np.maximum.accumulate(profiles[:, ::-1], axis=1)[:, ::-1] / profiles[:, :1]
+    return np.maximum(ceilings[:, : values.shape[1] // 2], 0)
 
 
 @lru_cache(maxsize=len(WINDOWS))
@@ -79,13 +95,10 @@ def line_shape(window: str) -> LineShape:
     centroid = (envelopes * time).sum(axis=1) / gain
     variance = (envelopes * time**2).sum(axis=1) / gain - centroid**2
 
-    envelopes = weights * np.exp(-np.outer(_LEAKAGE_DECAYS, time + 0.5))
-    profiles = np.abs(np.fft.rfft(envelopes, LEAKAGE_STEPS_PER_BIN * _TABLE_SAMPLES))
-    ceilings = np.maximum.accumulate(profiles[:, ::-1], axis=1)[:, ::-1] / profiles[:, :1]
     return LineShape(
         edge_weight=edge_weight,
         noise_bandwidth_bins=float(_TABLE_SAMPLES * np.sum(weights**2)),
-        leakage=ceilings[:, : _LEAKAGE_REACH_BINS * LEAKAGE_STEPS_PER_BIN].copy(),
+        leakage=leakage_table(weights * np.exp(-np.outer(LEAKAGE_DECAYS, time + 0.5))),
         # A step at the ends leaks as 1/offset. Hann, the one window without, has no kink there either.
         leakage_falloff=1.0 if edge_weight > 1e-9 else 3.0,
         _gain=gain,

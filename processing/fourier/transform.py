@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.fft
 
+from ftms.arrays import Complexes, Floats
 from ftms.errors import InputError
 from ftms.limits import MAX_TRANSFORM_POINTS, MAX_ZERO_FILLS, require_at_most
 from ftms.numerics.fft import fast_length, inverse_real_fft, real_fft
@@ -19,20 +21,50 @@ def fourier_spectrum(transient: Transient, window: str = "hann", zero_fills: int
 
     Each zero fill doubles the length. A length that would transform slowly, such as a prime, gets a few more zeros.
     """
-    window = window_name(window)
-    count = len(transient.samples)
+    window, count = window_name(window), len(transient.samples)
+    length, values = _transform_length(count, zero_fills), transient.values()
+    transformed = real_fft(values, length, window_weights(window, count), _offset(values))
+    return Spectrum(transformed, transient.sample_rate_hz, count, window, transient.mass_law)
+
+
+def hann_spectrum(transient: Transient, at_hand: Spectrum | None) -> Spectrum:
+    """With at least one zero fill: the spectrum at hand, if it is such a one."""
+    serves = at_hand and at_hand.window == "hann" and at_hand.transform_length >= 2 * at_hand.sample_count
+    return at_hand if at_hand and serves else fourier_spectrum(transient)
+
+
+def bare_bins(values: Floats) -> Complexes:
+    """With no window and no zero fill, so that the noise of each bin is its own. Scaled as a `Spectrum` is."""
+    count = len(values)
+    if count == fast_length(count):
+        return real_fft(values, count, window_weights("none", count))
+    return scipy.fft.rfft(values) * (2 / count)
+
+
+def weighted_spectrum(transient: Transient, weights: Floats, zero_fills: int, added: Floats, before: int) -> Spectrum:
+    """With any weights, and with `added` laid over the weighted record from `before` samples ahead of its start."""
+    values, count = transient.values(), before + len(transient.samples)
+    length, weighted = _transform_length(count, zero_fills), np.zeros(count)
+    np.subtract(values, _offset(values), out=weighted[before:])
+    weighted[before:] *= weights
+    weighted[: len(added)] += added
+    transformed = real_fft(weighted, length, np.broadcast_to(1.0, count))
+    return Spectrum(transformed, transient.sample_rate_hz, count, "none", transient.mass_law)
+
+
+def _transform_length(count: int, zero_fills: int) -> int:
     if count < FEWEST_SAMPLES:
         raise InputError(f"A spectrum needs at least {FEWEST_SAMPLES} samples, but the transient has {count}.")
     if not 0 <= zero_fills <= MAX_ZERO_FILLS:
         raise InputError(f"The number of zero fills must be from 0 to {MAX_ZERO_FILLS}, but is {zero_fills}.")
     length = fast_length(count) << zero_fills
     require_at_most(length, MAX_TRANSFORM_POINTS, "points after zero filling", "Use fewer zero fills.")
-    values, weights = transient.values(), window_weights(window, count)
+    return length
+
+
+def _offset(values: Floats) -> float:
     # Lines would leak into a plain mean. Unlike np.dot, einsum wakes no BLAS threads, which would spin against ours.
-    offset = float(np.einsum("i,i", values, window_weights("hann", count))) / 2
-    return Spectrum(
-        real_fft(values, length, weights, offset), transient.sample_rate_hz, count, window, transient.mass_law
-    )
+    return float(np.einsum("i,i", values, window_weights("hann", len(values)))) / 2
 
 
 def at_least_one_zero_fill(spectrum: Spectrum) -> Spectrum:

@@ -23,6 +23,8 @@ DEFAULT_THRESHOLD_SNR = 6.0
 _GRID_ALLOWANCE = 0.85
 # Less than this is a ripple of noise on the flank of a wide peak.
 _LEAST_DIP_SIGMAS = 3.0
+# A side lobe comes from the two ends of the record, so its time variance is 1/4. No line's exceeds 1/12.
+_SIDE_LOBE_VARIANCE = 0.17
 
 
 def find_peaks(
@@ -32,13 +34,17 @@ def find_peaks(
 
     Raising the threshold above its default removes rows and changes none.
     """
-    if not 0 < threshold_snr < math.inf:
-        raise InputError(f"The threshold must be a signal-to-noise ratio above zero, but is {threshold_snr}.")
+    require_threshold(threshold_snr)
     spectrum = at_least_one_zero_fill(spectrum)
     noise = noise or estimate_noise(spectrum)
-    peaks = _measure_peaks(spectrum, noise, min(threshold_snr, DEFAULT_THRESHOLD_SNR))
+    peaks = measure_peaks(spectrum, noise, min(threshold_snr, DEFAULT_THRESHOLD_SNR))
     peaks = label_satellites(peaks, noise, spectrum.sample_rate_hz, spectrum.mass_law)
     return peaks[peaks.snr >= threshold_snr].with_mass_law(spectrum.mass_law)
+
+
+def require_threshold(threshold_snr: float) -> None:
+    if not 0 < threshold_snr < math.inf:
+        raise InputError(f"The threshold must be a signal-to-noise ratio above zero, but is {threshold_snr}.")
 
 
 def valley_snr(spectrum: Spectrum, noise: NoiseProfile) -> float | None:
@@ -47,13 +53,23 @@ def valley_snr(spectrum: Spectrum, noise: NoiseProfile) -> float | None:
     return valley_threshold(np.abs(spectrum.values[points]) / noise.sigma_at(points * spectrum.step_hz))
 
 
-def _measure_peaks(spectrum: Spectrum, noise: NoiseProfile, least_snr: float) -> PeakList:
+def measure_peaks(spectrum: Spectrum, noise: NoiseProfile, least_snr: float) -> PeakList:
+    """Unlabelled and without masses. The spectrum needs at least one zero fill."""
     shape, duration_s = line_shape(spectrum.window), spectrum.duration_s
     points = local_maxima(spectrum, noise, _GRID_ALLOWANCE * least_snr, _LEAST_DIP_SIGMAS)
     apexes = locate_apexes(spectrum, points, shape)
+    apexes = apexes[apexes.variance.real < _SIDE_LOBE_VARIANCE]
     apexes = apexes[np.argsort(apexes.position_bins)]
     height, sigma = np.abs(apexes.value), noise.sigma_at(apexes.position_bins / duration_s)
-    is_peak, leakage = stand_above_leakage(apexes, sigma, shape, spectrum.sample_count)
+    is_peak, leakage = stand_above_leakage(
+        apexes.position_bins,
+        height,
+        sigma,
+        shape.decay_at(apexes.centroid),
+        shape.leakage,
+        shape.leakage_falloff,
+        spectrum.sample_count,
+    )
     # At either end of the band a line cannot be told from its mirror image, or from a drifting baseline.
     edge_bins = shape.width_bins(np.zeros(1))[0]
     is_peak &= (apexes.position_bins > edge_bins) & (apexes.position_bins < spectrum.sample_count / 2 - edge_bins)

@@ -5,40 +5,31 @@ import numpy as np
 from ftms.arrays import Flags, Floats, Integers
 from ftms.numerics.compiled import kernel
 from processing.fourier.line_shape import LEAKAGE_STEPS_PER_BIN, LineShape
-from processing.peaks.apex import Apexes
 
 # Room for a decay that is misjudged, or not quite exponential.
 _MARGIN = 1.25
 _CLEARANCE_SIGMAS = 4.0
 _NEGLIGIBLE_SIGMAS = 0.1
-# A side lobe comes from the two ends of the record, so its time variance is 1/4. No line's exceeds 1/12.
-_SIDE_LOBE_VARIANCE = 0.17
 # Leakage from farther away changes slowly enough for the noise estimate to include it.
 _MOST_NEIGHBOURS = 2000
 
 
-def stand_above_leakage(apexes: Apexes, sigma: Floats, shape: LineShape, sample_count: int) -> tuple[Flags, Floats]:
+def stand_above_leakage(
+    position_bins: Floats,
+    height: Floats,
+    sigma: Floats,
+    decay: Floats,
+    table: Floats,
+    falloff: float,
+    sample_count: int,
+) -> tuple[Flags, Floats]:
     """Which maxima clearly exceed the most that all taller peaks can leak there; and that most.
 
-    The maxima must be in order of position.
+    The maxima must be in order of position. `table` and `falloff` are as in `LineShape`.
     """
-    height = np.abs(apexes.value)
     is_peak, leakage = np.zeros(len(height), np.bool_), np.zeros(len(height))
-    tallest_first = np.argsort(-height)
-    tallest_first = tallest_first[apexes.variance.real[tallest_first] < _SIDE_LOBE_VARIANCE]
-    rows = shape.leakage_row(shape.decay_at(apexes.centroid))
-    _cast_leakage(
-        apexes.position_bins,
-        sample_count,
-        height,
-        sigma,
-        tallest_first,
-        rows,
-        shape.leakage,
-        shape.leakage_falloff,
-        is_peak,
-        leakage,
-    )
+    rows, tallest_first = LineShape.leakage_row(decay), np.argsort(-height)
+    _cast_leakage(position_bins, sample_count, height, sigma, tallest_first, rows, table, falloff, is_peak, leakage)
     return is_peak, leakage
 
 

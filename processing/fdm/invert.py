@@ -1,0 +1,155 @@
+"""From a transient to lines, over a band of any width."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from ftms.arrays import Complexes, Floats
+from ftms.errors import InputError
+from ftms.numerics.compiled import map_shares
+from ftms.peaks import PeakList
+from ftms.spectrum import Spectrum
+from ftms.transient import Transient
+from processing.band import checked_band_hz
+from processing.fdm.basis import FourierBasis
+from processing.fdm.window import Poles, Window, solve_window
+from processing.fourier.line_shape import line_shape
+from processing.fourier.transform import bare_bins, hann_spectrum
+from processing.noise import NoiseProfile, estimate_noise
+from processing.peaks.modelled import modelled_peaks
+from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, require_threshold
+from processing.peaks.satellites import label_satellites
+
+DEFAULT_BASIS_SIZE = 64
+SMALLEST_BASIS_SIZE, LARGEST_BASIS_SIZE = 16, 2000
+
+_MARGIN_FUNCTIONS = 10
+_CHECK_RECORD_SHARE = 0.96
+_FALSE_ALARM_CHANCE = 0.002
+_TRIES_PER_BIN = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    peaks: PeakList
+    noise: NoiseProfile
+    """Of the unwindowed transform."""
+    threshold_snr: float
+    """As raised for the width of the band."""
+    warnings: tuple[str, ...]
+
+
+def fdm_lines(
+    transient: Transient,
+    band_hz: tuple[float, float] | None = None,
+    *,
+    basis_size: int = DEFAULT_BASIS_SIZE,
+    threshold_snr: float = DEFAULT_THRESHOLD_SNR,
+    spectrum: Spectrum | None = None,
+) -> Inversion:
+    """The lines in a band, which is tiled with windows of `basis_size` functions, `2/T` apart.
+
+    A solution is kept if it stands above the noise, and stays put when the basis changes. The threshold is raised
+    where needed to give noise alone less than one chance in 500. `spectrum` is the Hann spectrum, if it is at hand.
+
+    >>> time_s = np.arange(4096) / 4096
+    >>> pair = np.cos(2 * np.pi * 1000.0 * time_s) + 0.5 * np.cos(2 * np.pi * 1000.3 * time_s)
+    >>> peaks = fdm_lines(Transient(pair, 4096.0), (900, 1100)).peaks
+    >>> peaks.frequency_hz.round(3).tolist(), peaks.amplitude.round(3).tolist()
+    ([1000.0, 1000.3], [1.0, 0.5])
+    """
+    require_threshold(threshold_snr)
+    if not SMALLEST_BASIS_SIZE <= basis_size <= LARGEST_BASIS_SIZE:
+        raise InputError(f"A basis has {SMALLEST_BASIS_SIZE} to {LARGEST_BASIS_SIZE} functions, not {basis_size}.")
+    values, count, duration_s = transient.values(), len(transient.samples), transient.duration_s
+    low_bins, high_bins = (end * duration_s for end in checked_band_hz(transient, band_hz))
+    least_snr = max(
+        threshold_snr, math.sqrt(2 * math.log(_TRIES_PER_BIN * max(high_bins - low_bins, 1) / _FALSE_ALARM_CHANCE))
+    )
+    hann_noise = estimate_noise(hann_spectrum(transient, spectrum))
+    noise = replace(hann_noise, sigma=hann_noise.sigma / math.sqrt(line_shape("hann").noise_bandwidth_bins))
+
+    values = values - values.mean()
+    basis = FourierBasis(values, count // 2)
+    check = FourierBasis(values, scipy.fft.prev_fast_len(int(_CHECK_RECORD_SHARE * count / 2), real=True))
+    bins = bare_bins(values)
+    # At either end of the spectrum a line cannot be told from its mirror image, or from a drifting baseline.
+    edges = _tile(bins, max(low_bins, 1.5), min(high_bins, count / 2 - 1.5), min(basis_size, count // 4))
+    windows = [
+        _window(low, high, basis, basis_size, noise.sigma_at((low + high) / (2 * duration_s))) for low, high in edges
+    ]
+
+    def solve(share: Sequence[Window]) -> list[Poles]:
+        return [solve_window(window, basis, check, bins, count, least_snr) for window in share]
+
+    # The matrices are too small to gain from the threads of BLAS, which would spin against ours.
+    with threadpool_limits(1):
+        loud = [window for window in windows if _may_hold_a_line(window, bins, least_snr)]
+        tables = [poles for share in map_shares(solve, loud[::2] + loud[1::2]) for poles in share if len(poles)]
+    peaks = PeakList(np.empty(0), np.empty(0)).merged(*(_peaks(poles, duration_s) for poles in tables))
+    peaks = label_satellites(peaks, noise, transient.sample_rate_hz, transient.mass_law)
+    warnings = []
+    if crowded := int(np.sum(peaks.has_flag("crowded"))):
+        warnings.append(
+            f"{crowded:,} lines are flagged 'crowded': their windows hold nearly as many lines as the record can "
+            "determine. Filter diagonalization needs a record of two beats of the mean spacing."
+        )
+    return Inversion(peaks.with_mass_law(transient.mass_law), noise, least_snr, tuple(warnings))
+
+
+def line_profile(peaks: PeakList, frequency_hz: ArrayLike) -> Floats:
+    """A Lorentzian for each line, as tall as its amplitude, and as wide as its decay or its error makes it.
+
+    >>> line_profile(PeakList([100.0], [2.0], frequency_hz_error=[0.5]), [100, 100.5]).tolist()
+    [2.0, 1.0]
+    """
+    grid_hz = np.asarray(frequency_hz, dtype=np.float64)
+    step_hz = np.ptp(grid_hz) / max(grid_hz.size - 1, 1) if grid_hz.size else 0.0
+    # A line narrower than the grid could fall between its points.
+    half_widths_hz = np.fmax(np.fmax(1 / (math.tau * peaks.decay_s), peaks.frequency_hz_error), max(step_hz, 1e-300))
+    heights = np.zeros(grid_hz.shape)
+    for center_hz, amplitude, half_width_hz in zip(peaks.frequency_hz, peaks.amplitude, half_widths_hz, strict=True):
+        heights += amplitude / (1 + ((grid_hz - center_hz) / half_width_hz) ** 2)
+    return heights
+
+
+def _margin(basis_size: int) -> int:
+    return min(_MARGIN_FUNCTIONS, basis_size // 4)
+
+
+def _tile(bins: Complexes, low: float, high: float, basis_size: int) -> list[tuple[float, float]]:
+    """Tiles meet where the spectrum is quietest, so that no line is claimed by both or by neither."""
+    longest, edges = 2 * (basis_size - 2 * _margin(basis_size)), [low]
+    while high - edges[-1] > longest:
+        stop = int(edges[-1]) + longest
+        first = stop - min(longest // 4, 12)
+        # The difference of neighbouring bins drops the smooth leakage of far lines.
+        loudness = np.abs(np.diff(bins[first - 1 : stop + 1]))
+        edges.append(float(first + np.argmin(loudness[1:] + loudness[:-1])))
+    return list(zip(edges, [*edges[1:], high], strict=True)) if high > low else []
+
+
+def _window(low_bins: float, high_bins: float, basis: FourierBasis, basis_size: int, sigma: Floats) -> Window:
+    size = min(basis_size, basis.half_count // 2)
+    first = round((low_bins + high_bins) / (2 * basis.bins_per_function) - size / 2)
+    return Window(first, first + size, low_bins, high_bins, float(sigma))
+
+
+def _may_hold_a_line(window: Window, bins: Complexes, least_snr: float) -> bool:
+    near = bins[max(int(window.low_bins) - 2, 1) : int(window.high_bins) + 3]
+    power = np.abs(near - near.mean()) ** 2 / window.sigma**2
+    totals = np.concatenate([[0], np.cumsum(power)])
+    return any(
+        (totals[run:] - totals[:-run]).max(initial=0) > 2 * run + 0.5 * least_snr**2 for run in (2, 8, len(power))
+    )
+
+
+def _peaks(poles: Poles, duration_s: float) -> PeakList:
+    errors = poles.position_error, poles.decay_error, poles.value_error, poles.value_error
+    peaks = modelled_peaks(duration_s, poles.position, poles.decay, poles.value, poles.snr, *errors)
+    return peaks.flagged(poles.is_crowded, "crowded")

@@ -1,0 +1,98 @@
+"""The lines of one window: solved, given amplitudes and errors, and checked in a second basis."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from ftms.arrays import Columns, Complexes, Flags, Floats
+from processing.fdm.basis import FourierBasis, bins_at
+
+# A square Hankel matrix estimates a frequency with 4/3 of the least possible variance (Hua and Sarkar 1990).
+_INEFFICIENCY = math.sqrt(4 / 3)
+_KEPT_SNR_SHARE = 0.8
+_CHECK_SNR_SHARE = 0.6
+_STILL_ERRORS = 4.0
+_STILL_BINS = 0.02
+_MOST_GROWTH = 3.0
+_BASELINE_TERMS = 4
+_CROWDED_RANK_SHARE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Poles(Columns):
+    """Positions are in bins of `1/T`, and decays in `T/τ`."""
+
+    position: Floats
+    decay: Floats
+    value: Complexes
+    position_error: Floats
+    decay_error: Floats
+    value_error: Floats
+    """Of its real part, and as much of its imaginary part."""
+    snr: Floats
+    is_crowded: Flags
+
+
+@dataclass(frozen=True)
+class Window:
+    first_function: int
+    stop_function: int
+    low_bins: float
+    high_bins: float
+    """It answers for the lines between these two."""
+    sigma: float
+
+
+def solve_window(
+    window: Window, basis: FourierBasis, check: FourierBasis, bins: Complexes, count: int, least_snr: float
+) -> Poles:
+    """`bins` are those of the record's unwindowed transform."""
+    functions = np.arange(window.first_function, window.stop_function)
+    position, decay, rank = basis.poles(functions, window.sigma, _KEPT_SNR_SHARE * least_snr)
+    near = np.arange(*(round(end * basis.bins_per_function) for end in (functions[0], functions[-1])))
+    # The rest stand in for the leakage of lines outside, which the baseline takes up.
+    is_line = (decay > -_MOST_GROWTH) & (decay < math.tau * len(near) / 8)
+    is_line &= (position > near[0] - len(near) / 4) & (position < near[-1] + len(near) / 4)
+    poles = _measure(position[is_line], decay[is_line], near, bins_at(bins, near, count), count, window.sigma)
+    poles = poles[(poles.position >= window.low_bins) & (poles.position < window.high_bins) & (poles.snr >= least_snr)]
+    if len(poles) == 0:
+        return poles
+
+    others = np.arange(*(round(end / check.bins_per_function) for end in (near[0], near[-1])))
+    other_position, other_decay, _ = check.poles(others, window.sigma, _CHECK_SNR_SHARE * least_snr)
+    moved_bins = np.hypot(
+        poles.position[:, np.newaxis] - other_position, (poles.decay[:, np.newaxis] - other_decay) / math.tau
+    )
+    width_bins = 1 + np.maximum(poles.decay, 0) / math.pi
+    allowed_bins = np.minimum(_STILL_ERRORS * poles.position_error + _STILL_BINS * width_bins, width_bins / 2)
+    poles.is_crowded[:] = rank > _CROWDED_RANK_SHARE * len(functions)
+    poles = poles[moved_bins.min(axis=1, initial=np.inf) < allowed_bins]
+    return poles[np.argsort(poles.position)]
+
+
+def _measure(position: Floats, decay: Floats, bins: np.ndarray, values: Complexes, count: int, sigma: float) -> Poles:
+    """Amplitudes by linear least squares, and errors from the curvature of χ² in all the unknowns."""
+    size = len(position)
+    exponent = 1j * math.tau * (position - bins[:, np.newaxis]) - decay + 1e-12
+    pole = 1 / (count * np.expm1(exponent / count))
+    last = np.expm1(exponent[np.abs(exponent).argmin(axis=0), np.arange(size)])
+    shape = last * pole
+    slope = np.where(np.abs(exponent) < 1e-5, 0.5, (1 + last) * pole - shape * (pole + 1 / count))
+    # The first bin holds the record's offset.
+    is_used = bins % count != 0
+    baseline = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(bins)), _BASELINE_TERMS - 1)
+    linear = _BASELINE_TERMS + size
+    columns = np.hstack([baseline, shape, slope, values[:, np.newaxis]])[is_used]
+    ridge = 1e-9 * np.eye(columns.shape[1] - 1, columns.shape[1])
+    triangle = np.linalg.qr(np.vstack([columns, ridge]), mode="r")
+    inverse = scipy.linalg.solve_triangular(triangle[: len(ridge), :-1], np.eye(len(ridge)), check_finite=False)
+    value = (inverse[:linear, :linear] @ triangle[:linear, -1])[_BASELINE_TERMS:]
+    alone = np.linalg.norm(inverse[_BASELINE_TERMS:linear, :linear], axis=1)
+    error = _INEFFICIENCY * sigma * np.linalg.norm(inverse[_BASELINE_TERMS:], axis=1)
+    decay_error = error[size:] / np.maximum(np.abs(value), 1e-300)
+    snr = np.abs(value) / (sigma * alone)
+    return Poles(
+        position, decay, value, decay_error / math.tau, decay_error, error[:size], snr, np.zeros(size, np.bool_)
+    )

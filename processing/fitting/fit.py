@@ -1,0 +1,179 @@
+"""From a transient to fitted lines."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftms.arrays import Floats
+from ftms.errors import InputError
+from ftms.lines import wrap_phase
+from ftms.numerics.nearest import distance_to_nearest
+from ftms.peaks import HARMONIC, ION, PeakList
+from ftms.spectrum import Spectrum
+from ftms.transient import Transient
+from processing.fitting.harmonics import tie_harmonics
+from processing.fitting.record import Record
+from processing.fitting.rows import FIXED, Rows, in_order, new_rows, norms
+from processing.fitting.search import UNSETTLED_MOVEMENT, Decay, Search
+from processing.fourier.line_shape import line_shape
+from processing.fourier.transform import hann_spectrum
+from processing.noise import NoiseProfile, estimate_noise
+from processing.peaks.modelled import modelled_peaks
+from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, measure_peaks, require_threshold
+from processing.peaks.satellites import label_satellites
+
+_SEED_CLEARANCE_BINS = 2.0
+_AGREEING_ERRORS = 4.0
+_HIGHEST_HARMONIC = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    peaks: PeakList
+    noise: NoiseProfile
+    """Of the unwindowed transform."""
+    misfit: float
+    """The share of the spectrum around it that a line had to explain; 0 where the peaks have the model's shape."""
+    warnings: tuple[str, ...]
+
+
+def fit_lines(
+    transient: Transient,
+    *,
+    threshold_snr: float = DEFAULT_THRESHOLD_SNR,
+    decay: Decay = "pooled",
+    start_hz: ArrayLike = (),
+    known_hz: ArrayLike = (),
+    known_phase_rad: ArrayLike | Callable[[Floats], Floats] | None = None,
+    phase_scatter_rad: float = 0.0,
+    harmonics: Sequence[int] = (),
+    search: bool = True,
+    misfit: float | None = None,
+    spectrum: Spectrum | None = None,
+) -> Fit:
+    """Fit the frequency, amplitude, phase and decay of every line.
+
+    - A line is added, split off or kept when it lowers χ² by `threshold_snr` squared. With `search` false, only the
+      lines of `start_hz` (whose frequencies are fitted) and `known_hz` (whose are not) are used. Those always stay.
+    - `decay`: "pooled" lets weak lines lean on the strong ones, "free" fits each alone, and "none" holds it at zero.
+    - `known_phase_rad` is a phase for each of `known_hz`, or a function of frequency. A function is good to
+      `phase_scatter_rad`, and applies to the given lines and to all others that agree with it.
+    - `harmonics` are the orders, such as `(2, 3)`, at which each line has others tied to its frequency.
+    - `misfit` overrides the measured `Fit.misfit`. `spectrum` is the Hann spectrum, if it is already at hand.
+
+    >>> time_s = np.arange(4096) / 4096
+    >>> pair = np.cos(2 * np.pi * 1000.0 * time_s) + 0.5 * np.cos(2 * np.pi * 1000.5 * time_s)
+    >>> peaks = fit_lines(Transient(pair + np.random.default_rng(0).normal(0, 1e-5, 4096), 4096.0)).peaks
+    >>> peaks.frequency_hz.round(3).tolist(), peaks.amplitude.round(3).tolist()
+    ([1000.0, 1000.5], [1.0, 0.5])
+    """
+    require_threshold(threshold_snr)
+    orders = _checked_orders(harmonics)
+    if decay not in ("pooled", "free", "none"):
+        raise InputError(f'decay must be "pooled", "free" or "none", but is {decay!r}.')
+    spectrum = hann_spectrum(transient, spectrum)
+    hann_noise = estimate_noise(spectrum)
+    record = Record(transient, hann_noise)
+    rows = _given_rows(transient, start_hz, known_hz, known_phase_rad, phase_scatter_rad)
+    seen = measure_peaks(spectrum, hann_noise, threshold_snr) if search else PeakList(np.empty(0), np.empty(0))
+    seeds = _seed_rows(seen, record)
+    rows = in_order(rows, seeds[distance_to_nearest(seeds["position"], rows["position"]) > _SEED_CLEARANCE_BINS])
+
+    runner = Search(record, decay, threshold_snr, misfit)
+    rows = runner.run(rows, search)
+    if callable(known_phase_rad) and len(rows):
+        _hold_phases(rows, known_phase_rad(rows["position"] / record.duration_s), phase_scatter_rad, record.sigma(rows))
+        rows = runner.polish(rows)
+    if orders and len(rows):
+        rows, order, parent = tie_harmonics(record, runner, rows, orders)
+        peaks = _peaks(rows, record)
+        parent_hz = np.where(order > 1, peaks.frequency_hz[parent], np.nan)
+        peaks = replace(peaks, kind=np.where(order > 1, HARMONIC, ION), order=order, parent_frequency_hz=parent_hz)
+    else:
+        peaks = _peaks(rows, record)
+        if runner.misfit:
+            # The flaws of a strong peak can draw a weak neighbour's line away from it.
+            is_lost = distance_to_nearest(seen.frequency_hz, peaks.frequency_hz) > seen.width_hz / 2
+            peaks = peaks.merged(seen.flagged(is_lost, "unfitted")[is_lost])
+        if search:
+            peaks = label_satellites(peaks, record.noise, transient.sample_rate_hz, transient.mass_law)
+    return Fit(peaks.with_mass_law(transient.mass_law), record.noise, runner.misfit, _warnings(rows, runner, misfit))
+
+
+def _checked_orders(harmonics: Sequence[int]) -> list[int]:
+    if any(order != int(order) or not 1 <= order <= _HIGHEST_HARMONIC for order in harmonics):
+        raise InputError(f"Harmonics are whole numbers from 2 to {_HIGHEST_HARMONIC}, but these are {list(harmonics)}.")
+    return sorted({int(order) for order in harmonics} - {1})
+
+
+def _given_rows(
+    transient: Transient,
+    start_hz: ArrayLike,
+    known_hz: ArrayLike,
+    phase_rad: ArrayLike | Callable[[Floats], Floats] | None,
+    phase_scatter_rad: float,
+) -> Rows:
+    known, start = (np.ravel(np.asarray(given, dtype=np.float64)) for given in (known_hz, start_hz))
+    frequency_hz, top_hz = np.concatenate([known, start]), transient.sample_rate_hz / 2
+    outside = frequency_hz[~((frequency_hz > 0) & (frequency_hz < top_hz))]
+    if len(outside):
+        raise InputError(f"The line at {outside[0]:g} Hz is outside the spectrum, which runs from 0 to {top_hz:g} Hz.")
+    ordered = np.sort(frequency_hz)
+    twins = ordered[1:][np.diff(ordered) * transient.duration_s < 1e-4]
+    if len(twins):
+        raise InputError(f"Two lines at {twins[0]:.10g} Hz are too close to be told apart. Give only one.")
+    if 4 * len(frequency_hz) >= len(transient.samples):
+        raise InputError(f"{len(transient.samples):,} samples are too few to fit {len(frequency_hz):,} lines.")
+    rows = new_rows(frequency_hz * transient.duration_s)
+    rows["is_given"], rows["position_prior"] = True, rows["position"]
+    rows["position_weight"][: len(known)] = FIXED
+    if callable(phase_rad):
+        if phase_scatter_rad == 0 and len(rows):
+            rows["phase_prior"], rows["quadrature_weight"] = phase_rad(frequency_hz), FIXED
+    elif phase_rad is not None:
+        phases = np.ravel(np.asarray(phase_rad, dtype=np.float64))
+        if len(phases) != len(known) or not np.isfinite(phases).all():
+            raise InputError(f"There are {len(known)} known frequencies, so there must be as many finite phases.")
+        rows["phase_prior"][: len(known)], rows["quadrature_weight"][: len(known)] = phases, FIXED
+    return in_order(rows)
+
+
+def _seed_rows(peaks: PeakList, record: Record) -> Rows:
+    decay = line_shape("hann").decay_for_gain(peaks.height / peaks.amplitude)
+    rows = new_rows(peaks.frequency_hz * record.duration_s, decay, peaks.amplitude * np.exp(1j * peaks.phase_rad))
+    rows["seen_sigma"] = record.sigma(rows)
+    return rows
+
+
+def _hold_phases(rows: Rows, phase_rad: Floats, scatter_rad: float, sigma: Floats) -> None:
+    amplitude = np.abs(rows["value"])
+    allowed_rad = _AGREEING_ERRORS * np.hypot(scatter_rad, rows["quadrature_error"] / amplitude)
+    agrees = np.abs(wrap_phase(np.angle(rows["value"]) - phase_rad)) < np.minimum(allowed_rad, math.pi / 2)
+    weight = (sigma / np.maximum(scatter_rad * amplitude, sigma / math.sqrt(FIXED))) ** 2
+    rows["phase_prior"], rows["quadrature_weight"] = phase_rad, weight * (agrees | rows["is_given"])
+
+
+def _peaks(rows: Rows, record: Record) -> PeakList:
+    scale, snr = np.sqrt(rows["scatter"]), norms(rows) / record.sigma(rows)
+    names = ("position_error", "decay_error", "amplitude_error", "quadrature_error")
+    errors = [scale * rows[name] for name in names]
+    peaks = modelled_peaks(record.duration_s, rows["position"], rows["decay"], rows["value"], snr, *errors)
+    # What was held has no error.
+    peaks.frequency_hz_error[rows["position_error"] < 1e-14] = 0
+    peaks.phase_rad_error[rows["quadrature_weight"] >= FIXED / 2] = 0
+    return peaks.flagged(scale > 1, "misfit").flagged(rows["movement"] > UNSETTLED_MOVEMENT, "unconverged")
+
+
+def _warnings(rows: Rows, search: Search, given_misfit: float | None) -> tuple[str, ...]:
+    warnings = []
+    if search.misfit and given_misfit is None:
+        warnings.append(
+            f"The strongest peaks are not single damped sinusoids, so a line was added only if it explains "
+            f"{search.misfit:.0%} of the spectrum around it. If they are true multiplets, set --misfit 0."
+        )
+    if unsettled := int(np.sum(rows["movement"] > UNSETTLED_MOVEMENT)):
+        warnings.append(f"{unsettled:,} of {len(rows):,} lines did not converge, and are flagged 'unconverged'.")
+    return tuple(warnings)

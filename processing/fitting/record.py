@@ -1,0 +1,87 @@
+"""The record being fitted, and what is left of it once lines are taken away."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ftms.arrays import Floats
+from ftms.numerics.fft import fast_length, real_fft
+from ftms.numerics.nearest import distance_to_nearest
+from ftms.numerics.synthesis import sum_lines
+from ftms.spectrum import Spectrum
+from ftms.transient import Transient
+from processing.fitting.rows import Rows, as_lines, new_rows
+from processing.fitting.selection import SCAN_BINS
+from processing.fitting.sweep import Pass, sweep
+from processing.fourier.line_shape import line_shape
+from processing.fourier.transform import bare_bins
+from processing.noise import NoiseProfile, estimate_noise, least_sigma
+from processing.peaks.maxima import local_maxima
+
+# The grid can miss a tenth of a peak, and the line's decay may not be the filter's.
+_CANDIDATE_ALLOWANCE = 0.85
+_HANN_OVER_BARE_SIGMA = line_shape("hann").noise_bandwidth_bins ** 0.5
+_MOST_USED_SHARE = 0.6
+# More would leave too few independent points in each block of the noise estimate.
+_MOST_DECAY_FOR_NOISE = 4.0
+
+
+class Record:
+    """`noise` is that of the unwindowed transform."""
+
+    def __init__(self, transient: Transient, hann_noise: NoiseProfile) -> None:
+        self.count, self.duration_s = len(transient.samples), transient.duration_s
+        self._rate_hz, self._values = transient.sample_rate_hz, transient.values()
+        self._bins = bare_bins(self._values)
+        self._least_sigma = least_sigma(float(np.abs(self._bins[1:]).max()))
+        self.noise = replace(hann_noise, sigma=hann_noise.sigma / _HANN_OVER_BARE_SIGMA)
+        self.residual, self._residual_bins = self._values, self._bins
+        self._matched: tuple[float, Spectrum] | None = None
+
+    def sigma(self, rows: Rows) -> Floats:
+        return self.noise.sigma_at(rows["position"] / self.duration_s)
+
+    def subtract(self, rows: Rows) -> None:
+        model = sum_lines(as_lines(rows, self.duration_s), self._rate_hz, self.count)
+        self.residual = np.subtract(self._values, model, out=model)
+        self._residual_bins, self._matched = bare_bins(self.residual), None
+
+    def sweep(self, rows: Rows, plan: Pass) -> Rows:
+        """Each row must be as it was when last subtracted, or new and of no amplitude."""
+        return sweep(rows, self._residual_bins, self._bins, self.sigma(rows), self.count, plan)
+
+    def measure_noise(self, rows: Rows, decay: float) -> None:
+        """From the residual, as lines of this decay see it: countless weak ions make a record noisier at its start."""
+        noise = estimate_noise(self._matched_spectrum(min(decay, _MOST_DECAY_FOR_NOISE)))
+        # The fitted unknowns have taken their share of the noise.
+        centers = noise.frequency_hz * self.duration_s
+        edges = np.concatenate([[0], (centers[1:] + centers[:-1]) / 2, [self.count / 2]])
+        used = np.minimum(2 * np.diff(np.searchsorted(rows["position"], edges)) / np.diff(edges), _MOST_USED_SHARE)
+        self.noise = replace(noise, sigma=np.maximum(noise.sigma / np.sqrt(1 - used), self._least_sigma))
+
+    def candidates(self, rows: Rows, decay: float, threshold_snr: float) -> Rows:
+        """Where the residual looks like a line of this decay. A block searches the bins near its lines by itself."""
+        matched = self._matched_spectrum(decay)
+        points = local_maxima(matched, self.noise, _CANDIDATE_ALLOWANCE * threshold_snr, 2.0)
+        position, height = points * matched.step_hz * self.duration_s, np.abs(matched.values[points])
+        reach = SCAN_BINS - 1 + decay / np.pi
+        kept = self.is_inside(position) & (distance_to_nearest(position, rows["position"]) > reach)
+        # Each side lobe has a taller one beside it.
+        for shift in (1, 2, 3):
+            near = position[shift:] - position[:-shift] < reach
+            kept[shift:] &= ~(near & (height[:-shift] > height[shift:]))
+            kept[:-shift] &= ~(near & (height[shift:] >= height[:-shift]))
+        return new_rows(position[kept], decay)
+
+    def is_inside(self, position: Floats) -> np.ndarray:
+        """At either end of the band a line cannot be told from its mirror image, or from a drifting baseline."""
+        return (position > 1.5) & (position < self.count / 2 - 1.5)
+
+    def _matched_spectrum(self, decay: float) -> Spectrum:
+        """Of the residual, scaled so that its noise is that of the unwindowed transform."""
+        if self._matched is None or self._matched[0] != decay:
+            weights = np.exp(np.arange(self.count) * (-decay / self.count))
+            weights *= 2 / np.sqrt(self.count * np.einsum("i,i", weights, weights))
+            values = real_fft(self.residual, 2 * fast_length(self.count), weights, float(self.residual.mean()))
+            self._matched = decay, Spectrum(values, self._rate_hz, self.count, "none")
+        return self._matched[1]

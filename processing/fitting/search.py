@@ -1,0 +1,116 @@
+"""The passes that take a list of starting lines to a converged fit."""
+
+from typing import Literal
+
+import numpy as np
+
+from processing.fitting.pooling import DecayPrior, measure_misfit
+from processing.fitting.record import Record
+from processing.fitting.rows import FIXED, Rows, in_order, norms
+from processing.fitting.sweep import Pass
+
+Decay = Literal["pooled", "free", "none"]
+
+UNSETTLED_MOVEMENT = 1.0
+"""A line that moved by more squared errors than this in the last pass has not converged."""
+
+_FEWEST_PASSES_ALLOWED = 14
+_MOST_PASSES_ALLOWED = 60
+_SAMPLES_FOR_EXTRA_PASSES = 2**24
+_RELEARNING_PASS = 2
+_WORTHWHILE_GROWTH = 0.005
+_CLEARLY_LESS_NOISE = 0.8
+# Peaks that are not of the model's shape can be explained now one way and now another, for ever.
+_STALLED_SHARE = 0.7
+_MOST_STALLS = 2
+_UNSETTLED_SHARE = 0.001
+# Wide enough that the errors allow for every neighbour that raises them by 1%.
+_POLISH = Pass(link_bins=10.0, usual_block=16)
+
+
+class Search:
+    def __init__(self, record: Record, decay: Decay, threshold_snr: float, misfit: float | None) -> None:
+        self._record, self._decay, self._threshold_snr = record, decay, threshold_snr
+        self._prior: DecayPrior | None = None
+        self._given_misfit = misfit
+        self.misfit = misfit or 0.0
+
+    def run(self, rows: Rows, adds_lines: bool) -> Rows:
+        record, least_gain = self._record, self._threshold_snr**2 * adds_lines
+        # Seeds from a windowed spectrum are too rough to judge lines by.
+        rows = self._pass(self._pass(self._with_decay_prior(rows), Pass()), Pass())
+        record.subtract(rows)
+        # The Hann spectrum's noise serves here, because flawed peaks raise the residual's.
+        if adds_lines and self._given_misfit is None:
+            self.misfit = measure_misfit(record, rows, least_gain)
+        record.measure_noise(rows, self._usual_decay(rows))
+        self._pool_decays(rows, rows)
+
+        is_looking, unsettled, stalls = adds_lines, len(rows), 0
+        for index in range(self._allowed_passes()):
+            count, usual_decay = len(rows), self._usual_decay(rows)
+            is_clearer = index > 0 and self._noise_has_fallen(rows, usual_decay)
+            if index == _RELEARNING_PASS and self._decay == "pooled":
+                free = rows.copy()
+                free["decay_weight"] = 0.0
+                self._pool_decays(rows, record.sweep(free, Pass()))
+            if adds_lines and (is_looking or is_clearer):
+                rows = in_order(rows, self._with_decay_prior(record.candidates(rows, usual_decay, self._threshold_snr)))
+            rows = record.sweep(rows, Pass(least_gain=least_gain, misfit=self.misfit))
+            rows = rows[record.is_inside(rows["position"]) | rows["is_given"]]
+
+            is_looking = index < _RELEARNING_PASS or len(rows) > (1 + _WORTHWHILE_GROWTH) * count
+            before, unsettled = unsettled, _count_unsettled(rows)
+            stalls += index > _RELEARNING_PASS and unsettled > _STALLED_SHARE * before and not is_clearer
+            is_still = unsettled <= _UNSETTLED_SHARE * len(rows) or stalls > _MOST_STALLS
+            if is_still and not is_looking and not is_clearer:
+                break
+            record.subtract(rows)
+        return self.polish(rows)
+
+    def polish(self, rows: Rows) -> Rows:
+        """Refit, with no line added or removed, until the lines are still."""
+        for _ in range(self._allowed_passes() // 4):
+            rows = self._pass(rows, _POLISH)
+            if _count_unsettled(rows) <= _UNSETTLED_SHARE * len(rows):
+                break
+        return rows
+
+    def _with_decay_prior(self, rows: Rows) -> Rows:
+        if self._decay == "none":
+            rows["decay"], rows["decay_weight"] = 0.0, FIXED
+        elif self._prior:
+            self._prior.impose(rows, from_free_fit=False)
+            rows["decay"] = rows["decay_prior"]
+        return rows
+
+    def _pass(self, rows: Rows, plan: Pass) -> Rows:
+        self._record.subtract(rows)
+        return self._record.sweep(rows, plan)
+
+    def _noise_has_fallen(self, rows: Rows, usual_decay: float) -> bool:
+        """Measure it again. Lines that were not yet fitted may have passed for noise."""
+        before = self._record.noise.sigma
+        self._record.measure_noise(rows, usual_decay)
+        has_fallen = bool(np.any(self._record.noise.sigma < _CLEARLY_LESS_NOISE * before))
+        rows["is_tested"] &= not has_fallen
+        return has_fallen
+
+    def _pool_decays(self, rows: Rows, freely_fitted: Rows) -> None:
+        prior = DecayPrior.learn(freely_fitted, self._record.sigma(freely_fitted)) if self._decay == "pooled" else None
+        if prior:
+            prior.impose(rows, from_free_fit=self._prior is None)
+            self._prior = prior
+
+    def _usual_decay(self, rows: Rows) -> float:
+        if len(rows) == 0:
+            return 0.0
+        weights = np.minimum(norms(rows) / self._record.sigma(rows), 30.0) ** 2 + 1e-9
+        return max(float(np.quantile(rows["decay"], 0.5, weights=weights, method="inverted_cdf")), 0.0)
+
+    def _allowed_passes(self) -> int:
+        return min(max(_SAMPLES_FOR_EXTRA_PASSES // self._record.count, _FEWEST_PASSES_ALLOWED), _MOST_PASSES_ALLOWED)
+
+
+def _count_unsettled(rows: Rows) -> int:
+    return int(np.sum(rows["movement"] > UNSETTLED_MOVEMENT))

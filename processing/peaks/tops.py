@@ -1,0 +1,66 @@
+"""The peaks of a real profile: its maxima, their widths, and which of them are only side lobes."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import find_peaks, peak_prominences
+
+from ftms.arrays import Columns, Floats, Integers
+
+_LEAST_DIP_SIGMAS = 3.0
+_DIP_POINTS = 1025
+_BASE_WIDTHS = np.linspace(-5, 5, 32)
+_QUARTILE_SIGMAS = 0.67
+
+
+@dataclass(frozen=True, eq=False)
+class Tops(Columns):
+    point: Integers
+    position: Floats
+    """In points, from a parabola."""
+    height: Floats
+
+
+def find_tops(heights: Floats, sigma: Floats, least_snr: float, refinement: int = 1) -> Tops:
+    """Maxima above `least_snr` times `sigma`, which has a value for each of some equal runs of points."""
+    points = find_peaks(heights, height=least_snr * float(sigma.min()))[0]
+    own_sigma = sigma[points * len(sigma) // len(heights)]
+    is_tall = heights[points] >= least_snr * own_sigma
+    points, own_sigma = points[is_tall], own_sigma[is_tall]
+    with warnings.catch_warnings(action="ignore"):
+        dip = peak_prominences(heights, points, refinement * _DIP_POINTS)[0]
+    points = points[dip >= np.minimum(_LEAST_DIP_SIGMAS * own_sigma, heights[points] / 2)]
+    before, at, after = (heights[points + shift] for shift in (-1, 0, 1))
+    offset = (before - after) / (2 * np.minimum(before - 2 * at + after, -1e-300))
+    return Tops(points, points + offset, at - (before - after) * offset / 4)
+
+
+def base_heights(heights: Floats, tops: Tops, width_points: Floats, sigma: Floats) -> Floats:
+    """What each top stands on: the wings of taller peaks, and what is left of the baseline's roll."""
+    points = np.rint(tops.position[:, np.newaxis] + np.outer(width_points, _BASE_WIDTHS)).astype(np.int64)
+    sides = np.sort(heights[np.clip(points, 0, len(heights) - 1)].reshape(len(tops), 2, len(_BASE_WIDTHS) // 2))
+    # The lower quartile of each side passes under close neighbours.
+    return np.maximum(sides[:, :, len(_BASE_WIDTHS) // 8].mean(axis=1) + _QUARTILE_SIGMAS * sigma, 0)
+
+
+def half_height_sides(heights: Floats, tops: Tops, sigma: Floats) -> Floats:
+    """How many points from each top it has fallen to half, on the left and right. NaN where a neighbour rises first."""
+    sides = np.full((2, len(tops)), np.nan)
+    for side, direction in zip(sides, (-1, 1), strict=True):
+        rows, point, lowest = np.arange(len(tops)), tops.point.copy(), heights[tops.point]
+        while len(rows):
+            is_inside = (point + direction >= 0) & (point + direction < len(heights))
+            rows, point, lowest = rows[is_inside], point[is_inside] + direction, lowest[is_inside]
+            current, half = heights[point], tops.height[rows] / 2
+            done = current < half
+            back = (half - current)[done] / (heights[point[done] - direction] - current[done])
+            side[rows[done]] = np.abs(point[done] - tops.position[rows[done]]) - np.minimum(back, 1)
+            goes_on = ~done & (current <= lowest + _LEAST_DIP_SIGMAS * sigma[rows])
+            rows, point, lowest = rows[goes_on], point[goes_on], np.minimum(lowest, current)[goes_on]
+    return sides
+
+
+def full_widths(sides: Floats) -> Floats:
+    """A side that runs into a neighbour copies the other."""
+    return np.fmin(*sides) + np.fmax(*sides)

@@ -1,0 +1,268 @@
+"""Finding the phase function from the record alone, and judging it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import logsumexp
+
+from ftms.arrays import Complexes, Floats, Integers
+from ftms.errors import InputError
+from ftms.peaks import PeakList
+from ftms.transient import Transient
+from processing.fitting import fit_lines
+from processing.fourier.interpolation import values_at
+from processing.fourier.transform import fourier_spectrum, weighted_spectrum
+from processing.peaks.pick import find_peaks
+from processing.phasing.function import PhaseFunction
+from processing.phasing.search import Law, search_laws
+from processing.phasing.shape import one_sided_weights
+
+LEAST_COHERENCE = 0.7
+
+_CONVINCING_COHERENCE = 0.9
+_LEAST_EVIDENCE = math.log(1000)
+_OVERWHELMING_EVIDENCE = 300.0
+_STRONG_SNR = 12.0
+_MOST_SEARCHED = 1000
+_MOST_SMOOTHED = 8000
+# Fewer peaks than this cannot average away the pull of their neighbours, so fitted phases are tried first.
+_FEW_PEAKS = 30
+_SLOWEST_SWEEP_HZ_PER_S = 5e5
+_HINT_TOLERANCE = 0.01
+# The longest delay, and the size of the grid. Each is tried only if those before did not convince.
+_EFFORTS = ((0.03, 2e6), (0.03, 4e7), (0.25, 2e8))
+_KNOTS = 513
+_SCATTERS_RAD = np.geomspace(1e-4, 1, 9)
+_LONGEST_FILTER_DELAY_S = 1e-4
+_WING_WIDTHS = np.array([0.75, 1.0, 1.25, 1.5])
+
+
+@dataclass(frozen=True)
+class Phasing:
+    """`function` is None when phasing failed; `warnings` then say why."""
+
+    function: PhaseFunction | None
+    coherence: float
+    """The mean cosine of the strong peaks' phase errors: 1 is perfect, and 0 is chance."""
+    peak_count: int
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    law: Law
+    phase_rad: float
+    evidence: float
+    """The log of the odds against so good an agreement by chance, given how many laws as simple there are."""
+
+
+def find_phase_function(
+    transient: Transient, peaks: PeakList | None = None, sweep_rate_hz_per_s: float | None = None
+) -> Phasing:
+    """From the ions' phases. `peaks` are those of the Hann magnitude spectrum, if they are already at hand.
+
+    The sweep rate, given or from the file, only tells the search where to look first.
+    """
+    if sweep_rate_hz_per_s is not None and not 0 < sweep_rate_hz_per_s < math.inf:
+        raise InputError(f"The sweep rate must be a positive number of hertz per second, but is {sweep_rate_hz_per_s}.")
+    rate = sweep_rate_hz_per_s or transient.provenance.get("sweep_rate_hz_per_s")
+    hint = 0.5 / abs(rate) if isinstance(rate, int | float) and 1 <= abs(rate) < math.inf else None
+    ions = _ions(find_peaks(fourier_spectrum(transient)) if peaks is None else peaks, transient)
+    if len(ions) == 0:
+        return Phasing(None, math.nan, 0, ("Phasing failed: there are no peaks to take phases from.",))
+    if len(ions) < _FEW_PEAKS:
+        fit = fit_lines(transient)
+        fitted = _ions(fit.peaks, transient)
+        if len(fitted) and not fit.misfit and (phasing := _phase(fitted, transient, hint)).function:
+            return phasing
+    return _phase(ions, transient, hint)
+
+
+def check_phase_function(function: PhaseFunction, transient: Transient, peaks: PeakList) -> Phasing:
+    """Whether a function from elsewhere suits this record."""
+    function, ions = function.for_start_delay(transient.start_delay_s), _ions(peaks, transient)
+    strong = _strongest(ions, _MOST_SMOOTHED)
+    if len(strong) == 0:
+        return Phasing(function, math.nan, 0)
+    coherence = float(
+        np.mean(np.cos(strong.phase_rad - function.drift_rad - function(strong.frequency_hz))[_judged(strong)])
+    )
+    if (
+        coherence < LEAST_COHERENCE
+        and len(ions) < _FEW_PEAKS
+        and len(fitted := _ions(fit_lines(transient).peaks, transient))
+    ):
+        coherence = max(coherence, float(np.mean(np.cos(fitted.phase_rad - function(fitted.frequency_hz)))))
+    if coherence < LEAST_COHERENCE:
+        warning = f"The given phase function does not suit this record: its coherence is {coherence:.2f}."
+        return Phasing(None, coherence, len(strong), (warning,))
+    return Phasing(function, coherence, len(strong))
+
+
+def _ions(peaks: PeakList, transient: Transient) -> PeakList:
+    low_hz, high_hz = transient.ion_band_hz or (0.0, math.inf)
+    ions = peaks.ions()
+    return ions[(ions.frequency_hz >= low_hz) & (ions.frequency_hz <= high_hz)]
+
+
+def _strongest(peaks: PeakList, most: int) -> PeakList:
+    count = min(max(int(np.sum(peaks.snr >= _STRONG_SNR)), _FEW_PEAKS), most)
+    return peaks[np.sort(np.argsort(-peaks.snr)[:count])]
+
+
+def _judged(peaks: PeakList) -> Integers:
+    """Weak peaks are often blends or artefacts, so the strongest quarter judges a function."""
+    return np.argsort(-peaks.snr)[: max(len(peaks) // 4, _FEW_PEAKS)]
+
+
+def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
+    searched = _strongest(ions, _MOST_SEARCHED)
+    center_hz = float(searched.frequency_hz[0] + searched.frequency_hz[-1]) / 2
+    strong = _strongest(ions, _MOST_SMOOTHED)
+    best = _Candidate(Law(), 0.0, -math.inf)
+    for candidates in _rounds(searched.frequency_hz - center_hz, np.exp(1j * searched.phase_rad), hint):
+        best = max([best, *candidates], key=lambda each: each.evidence)
+        function, coherence = _with_residual(best, center_hz, strong, transient.start_delay_s)
+        if best.evidence > (_LEAST_EVIDENCE if coherence > _CONVINCING_COHERENCE else _OVERWHELMING_EVIDENCE):
+            break
+    if best.evidence > _LEAST_EVIDENCE and coherence >= LEAST_COHERENCE:
+        return Phasing(_balanced(function, transient, strong), coherence, len(strong))
+    if np.all(np.cos(ions.phase_rad - function(ions.frequency_hz)) > _CONVINCING_COHERENCE):
+        warning = (
+            f"The phase function fits all {len(ions)} ion peaks, but so few cannot prove it. Weaker ions may be out of "
+            "phase, and it should not be used on other records."
+        )
+        return Phasing(function, coherence, len(strong), (warning,))
+    reason = f"reaches a coherence of only {coherence:.2f}" if coherence < LEAST_COHERENCE else "could be chance"
+    warning = f"Phasing failed: the best phase function for {len(strong):,} peaks {reason}."
+    return Phasing(None, coherence, len(strong), (warning,))
+
+
+def _rounds(offset_hz: Floats, phasors: Complexes, hint: float | None) -> Iterator[list[_Candidate]]:
+    """Candidates, from ever costlier searches."""
+    width_hz = float(offset_hz[-1] - offset_hz[0])
+
+    def refined(laws: list[Law], unknowns: int, curvature_share: float = 1.0) -> list[_Candidate]:
+        return [_refine(law, offset_hz, phasors, unknowns, curvature_share) for law in laws]
+
+    simple = [candidate for unknowns in range(min(len(phasors), 2) + 1) for candidate in refined([Law()], unknowns)]
+    if len(phasors) < 3:
+        yield simple
+        return
+    for longest_s, points in _EFFORTS:
+        candidates = simple + refined(search_laws(offset_hz, phasors, longest_s, (0.0, 0.0), points), 2)
+        for curvature in (hint, -hint) if hint else ():
+            near = sorted((curvature * (1 - _HINT_TOLERANCE), curvature * (1 + _HINT_TOLERANCE)))
+            laws = search_laws(offset_hz, phasors, longest_s, (near[0], near[1]), points)
+            candidates += refined(laws, 3, _HINT_TOLERANCE)
+        if hint:
+            yield candidates
+        largest = min(longest_s / width_hz, 0.5 / _SLOWEST_SWEEP_HZ_PER_S)
+        yield candidates + refined(search_laws(offset_hz, phasors, longest_s, (-largest, largest), points), 3)
+        if len(phasors) < 8:
+            return
+
+
+def _refine(law: Law, offset_hz: Floats, phasors: Complexes, unknowns: int, curvature_share: float) -> _Candidate:
+    """Robust least squares on the first `unknowns` of phase, delay and curvature."""
+    half_hz = max(float(offset_hz[-1]), 1e-9)
+    powers = np.vander(offset_hz / half_hz, 3, increasing=True)[:, :unknowns]
+    phase_rad = float(np.angle(law.remove(offset_hz, phasors).sum())) if unknowns else 0.0
+    for _ in range(4 if unknowns else 0):
+        error_rad = np.angle(law.remove(offset_hz, phasors) * np.exp(-1j * phase_rad))
+        weighted = powers.T * _robust_weights(error_rad)
+        change = np.zeros(3)
+        change[:unknowns] = np.linalg.lstsq(weighted @ powers, weighted @ error_rad, rcond=1e-12)[0]
+        phase_rad += change[0]
+        law = Law(
+            law.delay_s + change[1] / (math.tau * half_hz), law.curvature_s_per_hz + change[2] / (math.tau * half_hz**2)
+        )
+    error_rad = np.sort(np.abs(np.angle(law.remove(offset_hz, phasors) * np.exp(-1j * phase_rad))))
+    rivals = (1 + 8 * abs(law.delay_s) * half_hz) * (
+        1 + 16 * curvature_share * abs(law.curvature_s_per_hz) * half_hz**2
+    )
+    # Ions are set going before they are recorded, except as seen through a filter's delay.
+    rivals *= 100 if law.delay_s < -_LONGEST_FILTER_DELAY_S else 1
+    # Each unknown can make one peak fit, whatever its phase.
+    evidence = _log_odds(error_rad[unknowns:]) - math.log(rivals) - unknowns
+    # With too few peaks for any evidence, a law that fits them all must still come first.
+    fits_all = math.cos(error_rad[-1]) > _CONVINCING_COHERENCE
+    return _Candidate(law, phase_rad, evidence if fits_all or evidence > _LEAST_EVIDENCE else evidence - 1e3)
+
+
+def _robust_weights(error_rad: Floats) -> Floats:
+    return 1 / (1 + (error_rad / max(3 * float(np.median(np.abs(error_rad))), 1e-6)) ** 2)
+
+
+def _log_odds(error_rad: Floats) -> float:
+    """Of a wrapped Cauchy distribution, which forgives blends, against random phases."""
+    tightness = np.exp(-_SCATTERS_RAD)[:, np.newaxis]
+    density = (1 - tightness**2) / (1 + tightness**2 - 2 * tightness * np.cos(error_rad))
+    return float(logsumexp(np.log(density).sum(axis=1))) - math.log(len(_SCATTERS_RAD))
+
+
+def _with_residual(
+    best: _Candidate, center_hz: float, peaks: PeakList, start_delay_s: float
+) -> tuple[PhaseFunction, float]:
+    """Add a smooth residual, as stiff as predicts held-out peaks best. Also returns their coherence."""
+    frequency_hz = peaks.frequency_hz
+    left = best.law.remove(frequency_hz - center_hz, np.exp(1j * (peaks.phase_rad - best.phase_rad)))
+    errors_rad, residual_rad = np.angle(left), np.empty(0)
+    if len(peaks) >= _FEW_PEAKS:
+        place = (frequency_hz - frequency_hz[0]) / (frequency_hz[-1] - frequency_hz[0]) * (_KNOTS - 1)
+        weight, fold = 1 / (1 + (3 * _STRONG_SNR / peaks.snr) ** 2), np.arange(len(peaks)) % 4
+        for width in _KNOTS / 2.0 ** np.arange(2, 9):
+            held_out = np.empty(len(peaks))
+            for own in (fold == each for each in range(4)):
+                smooth = _smooth(place[~own], left[~own], weight[~own], width)
+                held_out[own] = np.angle(left[own] * np.exp(-1j * np.interp(place[own], np.arange(_KNOTS), smooth)))
+            if np.abs(held_out) @ weight < 0.99 * np.abs(errors_rad) @ weight:
+                errors_rad, residual_rad = held_out, _smooth(place, left, weight, width)
+    strongest = _judged(peaks)
+    function = PhaseFunction(
+        center_hz=center_hz,
+        phase_rad=best.phase_rad,
+        delay_s=best.law.delay_s,
+        curvature_s_per_hz=best.law.curvature_s_per_hz,
+        band_hz=(float(frequency_hz[0]), float(frequency_hz[-1])),
+        residual_rad=tuple(residual_rad.round(6).tolist()),
+        scatter_rad=1.4826 * float(np.median(np.abs(errors_rad[strongest]))),
+        start_delay_s=start_delay_s,
+    )
+    return function, float(np.mean(np.cos(errors_rad[strongest])))
+
+
+def _balanced(function: PhaseFunction, transient: Transient, peaks: PeakList) -> PhaseFunction:
+    """Real ions drift in frequency, so their mid-record phases miss the one they start with, which their wings show."""
+    peaks = _strongest(peaks, 2 * _FEW_PEAKS)
+    if len(peaks) < 8:
+        return function
+    count = len(transient.samples)
+    spectrum = weighted_spectrum(transient, one_sided_weights("hann", 0.0, count), 1, np.zeros(0), 0)
+
+    def at(direction: int) -> Complexes:
+        position_bins = (peaks.frequency_hz + direction * np.outer(_WING_WIDTHS, peaks.width_hz)) * transient.duration_s
+        values = values_at(spectrum, position_bins.ravel()).reshape(position_bins.shape)
+        return np.sum(values * np.exp(-1j * math.pi * position_bins * (count - 1) / count), axis=0)
+
+    # The wings of other lines are the same on both sides, and drop out.
+    error_rad = np.angle((at(1) - at(-1)) * 1j * np.exp(-1j * function(peaks.frequency_hz)))
+    bias_rad = float(np.median(error_rad))
+    if abs(bias_rad) < 6 * np.median(np.abs(error_rad - bias_rad)) / math.sqrt(len(peaks)):
+        return function
+    return function.model_copy(update={"phase_rad": function.phase_rad + bias_rad, "drift_rad": -bias_rad})
+
+
+def _smooth(place: Floats, phasors: Complexes, weight: Floats, width: float) -> Floats:
+    """The angle of a running mean of phasors, which needs no unwrapping. Later rounds take out its bias at the ends."""
+    knots, cells, smooth = np.arange(_KNOTS), np.rint(place).astype(np.int64), np.zeros(_KNOTS)
+    for round_ in range(3):
+        left = phasors * np.exp(-1j * np.interp(place, knots, smooth))
+        left *= weight * (_robust_weights(np.angle(left)) if round_ else 1)
+        sums = np.bincount(cells, left.real, _KNOTS) + 1j * np.bincount(cells, left.imag, _KNOTS)
+        # Where there are no peaks, the small real term leaves the residual as it is.
+        smooth += np.unwrap(np.angle(gaussian_filter1d(sums, width, mode="constant") + 2 * weight.mean() / width))
+    return smooth

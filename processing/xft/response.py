@@ -1,0 +1,89 @@
+"""The shape of one ion's signal: the amplitude and phase of each harmonic."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from ftms.arrays import Complexes
+from ftms.errors import InputError
+from ftms.formats.saved import Saved
+from ftms.numerics.nearest import distance_to_nearest
+from ftms.peaks import PeakList
+from ftms.spectrum import Spectrum
+from ftms.transient import Transient
+from processing.fourier.interpolation import values_at
+from processing.fourier.transform import hann_spectrum
+from processing.noise import estimate_noise
+from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, measure_peaks
+
+HIGHEST_ORDER = 32
+
+_CANDIDATE_IONS = 10
+_LEAST_SNR = 5.0
+_LEAST_SHARE = 1e-3
+
+
+class Response(Saved):
+    """`Σ amplitudes[n−1]·cos(n·θ + phases_rad[n−1])`, where the first term is `cos θ`."""
+
+    format: Literal["ftms-twin harmonic response"] = "ftms-twin harmonic response"
+    amplitudes: tuple[float, ...] = Field(min_length=1, max_length=HIGHEST_ORDER)
+    phases_rad: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.amplitudes) != len(self.phases_rad):
+            raise ValueError("amplitudes and phases_rad must be equally long.")
+        if self.amplitudes[0] != 1 or self.phases_rad[0] != 0 or not all(0 <= each <= 1e3 for each in self.amplitudes):
+            raise ValueError("the first harmonic must have amplitude 1 and phase 0, and the others amplitudes to 1000.")
+        return self
+
+    @classmethod
+    def of_harmonics(cls, values: ArrayLike) -> Self:
+        """From the complex amplitudes of orders 1, 2, 3 and up, at any scale and at any one instant.
+
+        >>> Response.of_harmonics([2j, 0, -1j]).amplitudes
+        (1.0, 0.0, 0.5)
+        """
+        values = np.asarray(values, dtype=np.complex128)[:HIGHEST_ORDER]
+        if not (len(values) and np.isfinite(values).all() and abs(values[0]) > _LEAST_SHARE * np.abs(values).max()):
+            raise InputError("A response needs finite harmonics, and a first one that is not negligible.")
+        relative = values / abs(values[0]) * np.exp(-1j * np.angle(values[0]) * np.arange(1, len(values) + 1))
+        relative = np.trim_zeros(np.where(np.abs(relative) < _LEAST_SHARE, 0, relative), "b")
+        relative[0] = 1
+        return cls(amplitudes=tuple(np.abs(relative).tolist()), phases_rad=tuple(np.angle(relative).tolist()))
+
+    def harmonics(self) -> Complexes:
+        return np.array(self.amplitudes) * np.exp(1j * np.array(self.phases_rad))
+
+
+def learn_response(transient: Transient, spectrum: Spectrum | None = None) -> Response:
+    """From the transient of one ion; or, where there are several, from the strongest that has no close neighbour."""
+    spectrum = hann_spectrum(transient, spectrum)
+    noise = estimate_noise(spectrum)
+    peaks = measure_peaks(spectrum, noise, DEFAULT_THRESHOLD_SNR)
+    if len(peaks) == 0:
+        raise InputError("There is no peak to learn a response from.")
+    top_hz, duration_s = transient.sample_rate_hz / 2, transient.duration_s
+    shapes = []
+    for frequency_hz in _fundamentals_hz(peaks):
+        harmonics_hz = frequency_hz * np.arange(1, min(HIGHEST_ORDER, math.ceil(top_hz / frequency_hz) - 1) + 1)
+        values = values_at(spectrum, harmonics_hz * duration_s)
+        values[1:] *= np.abs(values[1:]) > _LEAST_SNR * noise.sigma_at(harmonics_hz[1:])
+        # A blend, whose harmonics part, has no peak at the multiples of its own.
+        is_on_peak = distance_to_nearest(harmonics_hz, peaks.frequency_hz) * duration_s < 0.3
+        shapes.append((float(np.abs(values[1:]) @ is_on_peak[1:]), values))
+    return Response.of_harmonics(max(shapes, key=lambda shape: shape[0])[1])
+
+
+def _fundamentals_hz(peaks: PeakList) -> list[float]:
+    """Those of the tallest peaks that are no multiple of another."""
+    tall = peaks[np.argsort(-peaks.height)[: 3 * _CANDIDATE_IONS]]
+    tall = tall[tall.height > 0.1 * tall.height[0]]
+    ratio = tall.frequency_hz[:, np.newaxis] / tall.frequency_hz
+    order = np.rint(ratio)
+    is_multiple = (order > 1) & (np.abs(ratio - order) * tall.frequency_hz < order * tall.width_hz)
+    return tall.frequency_hz[~is_multiple.any(axis=1)][:_CANDIDATE_IONS].tolist()
