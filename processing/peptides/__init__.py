@@ -1,0 +1,1 @@
+"""From peaks to peptides: isotope envelopes, digests and the ranking of candidates."""

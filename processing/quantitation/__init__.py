@@ -1,0 +1,1 @@
+"""Abundances: from the heights and areas of peaks, and from fits of known ions."""
