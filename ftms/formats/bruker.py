@@ -8,6 +8,7 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from ftms.errors import InputError
+from ftms.formats.bruker_sweep import sweep_rate_hz_per_s
 from ftms.formats.files import count_whole_records, read_samples, require_file
 from ftms.formats.header import Header, choose_sample_rate
 from ftms.formats.text import read_text
@@ -36,6 +37,8 @@ def open_bruker(folder: Path, sample_rate_hz: float | None = None) -> Recording:
     lowest_hz = method.number("FR_low", 0)
     band_hz = (lowest_hz, rate_hz / 2) if 0 < lowest_hz < rate_hz / 2 else None
     provenance = {"format": "bruker", "accumulated_scans": int(method.number("NS", 1))}
+    if sweep_rate := sweep_rate_hz_per_s(method):
+        provenance["sweep_rate_hz_per_s"] = sweep_rate
 
     def read_scan(scan: int) -> Transient:
         samples = read_samples(data, dtype, scan * sample_count * dtype.itemsize, sample_count)

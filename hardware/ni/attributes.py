@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
+from ftms.extras import import_extra
 from hardware.errors import DigitizerError, ErrorCode
 from hardware.model.converter import nearest_rate_hz, ranges_on_offer_vpp, round_up
 from hardware.ni.devices import Devices
-from hardware.ni.extra import import_extra
 
 EQUALIZER_LENGTH = 35
 _SAVED_FORMAT, _SAVED_VERSION = "ftms-twin NI-SCOPE settings", 1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ftms.errors import InputError
-from hardware.ni.extra import import_extra
+from ftms.extras import import_extra
 
 _Probe = Callable[[Any, Any], object]
 

@@ -7,10 +7,10 @@ from contextlib import contextmanager, suppress
 from typing import Self
 
 from ftms.errors import InputError
+from ftms.extras import import_extra
 from ftms.limits import MAX_SAMPLES, require_at_most
 from hardware.digitizer import Acquisition, Codes, Configuration, Stamp
 from hardware.errors import DigitizerError, ErrorCode
-from hardware.ni.extra import import_extra
 
 _FULL_BANDWIDTH = -1.0
 

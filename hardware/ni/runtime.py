@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from ftms.errors import FtmsError
+from ftms.extras import import_extra
 from hardware.errors import DigitizerError, ErrorCode
 from hardware.model.chassis import Chassis
 from hardware.ni.attributes import invalid, not_supported
 from hardware.ni.devices import Devices
-from hardware.ni.extra import import_extra
 from hardware.ni.functions import FUNCTIONS, Outputs
 from hardware.ni.session import Session
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ftms.errors import InputError
+from ftms.extras import import_extra
 from hardware.errors import ErrorCode
-from hardware.ni.extra import import_extra
 from hardware.ni.runtime import OVERLOAD_MESSAGE, Runtime
 from hardware.ni.shim import INFO_FIELDS
 

@@ -1,0 +1,29 @@
+"""Packages that come with an extra. They are imported only when they are needed."""
+
+import importlib
+from typing import Any
+
+from ftms.errors import InputError
+
+_EXTRA_OF_PACKAGE = {
+    "dask": "cluster",
+    "distributed": "cluster",
+    "grpc": "ni",
+    "hypothesis": "testing",
+    "niscope": "ni",
+    "nptdms": "formats",
+    "openpyxl": "formats",
+    "psims": "formats",
+}
+
+
+def import_extra(module: str) -> Any:
+    """The module, or an `InputError` that names the extra to install."""
+    extra = _EXTRA_OF_PACKAGE[module.partition(".")[0]]
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the package {error.name or module}, which comes with the {extra} extra. "
+            f'Install it with: pip install "ftms-twin[{extra}]"'
+        ) from None
