@@ -1,7 +1,7 @@
 """One recorded scan, and a file's worth of them."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -23,6 +23,10 @@ class Transient:
     `start_delay_s` runs from the trigger to the first sample. Where `volts_per_count` is known, a sample is worth
     `sample × volts_per_count + offset_volts`; otherwise results come in the units of `samples`.
     `ion_band_hz` is where the instrument was set to see ions; peaks elsewhere are electrical pickup.
+    `scan_time_s` is when in its run the scan was taken.
+
+    In a narrowband record, a line's true frequency is `frequency_offset_hz` above the one in the samples. `mass_law`
+    and `ion_band_hz` are always in true frequencies.
     """
 
     samples: Samples
@@ -34,11 +38,16 @@ class Transient:
     polarity: Polarity | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
     ion_band_hz: tuple[float, float] | None = None
+    frequency_offset_hz: float = 0.0
+    scan_time_s: float | None = None
 
     def __post_init__(self) -> None:
         samples = np.asarray(self.samples)
         object.__setattr__(self, "samples", samples)
         require_sample_rate(self.sample_rate_hz)
+        for name in ("start_delay_s", "volts_per_count", "offset_volts", "frequency_offset_hz", "scan_time_s"):
+            if not math.isfinite(number := getattr(self, name) or 0):
+                raise InputError(f"A transient's {name} must be a finite number, but is {number}.")
         if samples.dtype.kind not in "iuf":
             raise InputError(f"Samples must be real numbers, but these are of type {samples.dtype}.")
         if samples.ndim != 1 or samples.size == 0:
@@ -91,6 +100,9 @@ class Recording:
 
     def __iter__(self) -> Iterator[Transient]:
         return (self[scan] for scan in range(self.scan_count))
+
+
+Scans = Sequence[Transient] | Recording
 
 
 def require_sample_rate(sample_rate_hz: float) -> None:

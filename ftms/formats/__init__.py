@@ -1,8 +1,23 @@
 """Reading and writing files."""
 
 from ftms.formats.calibrants import Calibrants, read_calibrants
-from ftms.formats.detect import open_recording
+from ftms.formats.detect import open_recording, write_transients
 from ftms.formats.hdf5 import write_records
+from ftms.formats.mgf import MgfSpectrum, write_mgf
+from ftms.formats.mzml.read import read_mzml
+from ftms.formats.mzml.write import write_mzml
 from ftms.formats.peaks_csv import read_peaks, write_peaks
 
-__all__ = ["Calibrants", "open_recording", "read_calibrants", "read_peaks", "write_peaks", "write_records"]
+__all__ = [
+    "Calibrants",
+    "MgfSpectrum",
+    "open_recording",
+    "read_calibrants",
+    "read_mzml",
+    "read_peaks",
+    "write_mgf",
+    "write_mzml",
+    "write_peaks",
+    "write_records",
+    "write_transients",
+]

@@ -1,41 +1,88 @@
-"""Telling transient formats apart by their content."""
+"""Telling formats apart: by their content when reading, and by their extension when writing."""
 
 from pathlib import Path
 
-import h5py
-
 from ftms.errors import InputError
-from ftms.formats import bruker, hdf5, icr2ls, npy
+from ftms.formats import hdf5, icr2ls, midas, npy, tdms
+from ftms.formats.bruker.read import DATA_NAMES, open_bruker
+from ftms.formats.bruker.write import write_bruker
 from ftms.formats.files import PathLike, require_file
-from ftms.transient import Recording, require_sample_rate
+from ftms.formats.mzml.read import is_mzml
+from ftms.formats.text_transient import open_text_transient, write_text_transient
+from ftms.transient import Recording, Scans, require_sample_rate
 
-_READERS = {hdf5.SIGNATURE: hdf5.open_hdf5, icr2ls.SIGNATURE: icr2ls.open_icr2ls, npy.SIGNATURE: npy.open_npy}
+_KNOWN = "Give a Bruker .d folder, or a MIDAS, ICR-2LS, TDMS, .npy, text or ftms-twin HDF5 file."
+_READERS_OF_CHANNELS = {hdf5.SIGNATURE: hdf5.open_hdf5, tdms.SIGNATURE: tdms.open_tdms}
+_READERS = {
+    icr2ls.SIGNATURE: icr2ls.open_icr2ls,
+    npy.SIGNATURE: npy.open_npy,
+    **dict.fromkeys(midas.SIGNATURES, midas.open_midas),
+}
+_NOT_READ = {
+    b"\x01\xa1F\0i\0n\0n": "is a Thermo raw file. Convert it to mzML with msconvert or ThermoRawFileParser.",
+    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save the sheet as CSV.",
+    b"\x1f\x8b": "is compressed. Unpack it first.",
+    b"TDSh": "is only the index of a TDMS file. Name the .tdms file.",
+    b"<?xml": f"is XML, but not mzML. {_KNOWN}",
+}
 
 
 def open_recording(path: PathLike, sample_rate_hz: float | None = None, channel: int | None = None) -> Recording:
-    """Open a Bruker `.d` folder, or an ICR-2LS, `.npy` or ftms-twin HDF5 file, whatever its extension.
+    """Open a Bruker `.d` folder, or a MIDAS, ICR-2LS, TDMS, `.npy`, text or ftms-twin HDF5 file of any name.
 
-    `sample_rate_hz` is needed for `.npy`, and overrides the rate stored in the others. Only our own records
-    can have a second `channel`.
+    `sample_rate_hz` is needed where the file has none, and overrides a stored rate. `channel` counts from 0.
     """
     path = Path(path)
     if sample_rate_hz is not None:
         require_sample_rate(sample_rate_hz)
-    if channel is not None and path.is_file() and h5py.is_hdf5(path):
-        return hdf5.open_hdf5(path, sample_rate_hz, channel)
-    if channel and path.exists():
-        raise InputError(f"{path} has only one channel, number 0.")
     if path.is_dir():
-        return bruker.open_bruker(path, sample_rate_hz)
+        return _only_channel(open_bruker(path, sample_rate_hz), channel)
     require_file(path)
     with path.open("rb") as stream:
-        head = stream.read(64)
+        head = stream.read(2048)
+    for signature, read_channel in _READERS_OF_CHANNELS.items():
+        if head.startswith(signature):
+            return read_channel(path, sample_rate_hz, channel)
     for signature, read in _READERS.items():
         if head.startswith(signature):
-            return read(path, sample_rate_hz)
-    if path.name.lower() in ("fid", "ser"):
-        return bruker.open_bruker(path.parent, sample_rate_hz)
-    raise InputError(
-        f"{path} is not a transient in a known format, or its start is damaged. Give a Bruker .d folder, or an "
-        "ICR-2LS, .npy or ftms-twin HDF5 file."
-    )
+            return _only_channel(read(path, sample_rate_hz), channel)
+    if path.name.lower() in DATA_NAMES:
+        return _only_channel(open_bruker(path.parent, sample_rate_hz, path), channel)
+    if is_mzml(path):
+        raise InputError(f"{path} is mzML, which holds spectra and not transients. {_KNOWN}")
+    for signature, cause in _NOT_READ.items():
+        if head.startswith(signature):
+            raise InputError(f"{path} {cause}")
+    # No encoding of text has these.
+    if any(bytes([code]) in head for code in range(1, 9)):
+        raise InputError(f"{path} is not a transient in a known format, or its start is damaged. {_KNOWN}")
+    return open_text_transient(path, sample_rate_hz, channel)
+
+
+def _only_channel(recording: Recording, channel: int | None) -> Recording:
+    if channel:
+        raise InputError(f"{recording.source} has only one channel, number 0.")
+    return recording
+
+
+def _write_hdf5(path: Path, scans: Scans) -> tuple[str, ...]:
+    hdf5.write_records(path, scans)
+    return ()
+
+
+WRITERS = {
+    ".h5": _write_hdf5,
+    ".hdf5": _write_hdf5,
+    ".tdms": tdms.write_tdms,
+    ".d": write_bruker,
+    ".npy": npy.write_npy,
+    ".csv": write_text_transient,
+}
+
+
+def write_transients(path: PathLike, scans: Scans) -> tuple[str, ...]:
+    """Write `.h5`, `.tdms`, `.d`, `.npy` or `.csv`, as the extension says. Returns warnings of what it cannot hold."""
+    path = Path(path)
+    if path.suffix.lower() not in WRITERS:
+        raise InputError(f"{path} does not end in a known extension. Choose from: {', '.join(WRITERS)}.")
+    return WRITERS[path.suffix.lower()](path, scans)

@@ -1,5 +1,6 @@
 """Checks and habits shared by every reader and writer."""
 
+import errno
 import hashlib
 import os
 import secrets
@@ -12,7 +13,7 @@ import numpy as np
 
 from ftms.arrays import Samples
 from ftms.errors import InputError
-from ftms.limits import MAX_SAMPLES, require_at_most
+from ftms.limits import MAX_SAMPLES, MAX_SCANS, require_at_most
 
 PathLike = str | os.PathLike[str]
 
@@ -35,13 +36,14 @@ def count_whole_records(
     """How many of the `announced` records a payload holds whole, with a warning if that is not all."""
     if sample_count < 1 or announced < 1:
         raise InputError(f"{path} holds no samples, by its own header. Copy or export it again.")
-    whole = payload_bytes // (sample_count * sample_bytes)
+    whole = max(payload_bytes, 0) // (sample_count * sample_bytes)
     if whole == 0:
         raise InputError(
             f"{path} is truncated: it holds {payload_bytes // sample_bytes:,} of the {sample_count:,} samples of one "
             "record. Copy or export it again."
         )
     require_at_most(sample_count, MAX_SAMPLES, f"samples in a record of {path}", "Split the record.")
+    require_at_most(min(whole, announced), MAX_SCANS, f"scans in {path}", "Split the file.")
     if whole >= announced:
         return announced, ()
     return whole, (f"{path} is cut short: only {whole:,} of its {announced:,} records are whole, and those are used.",)
@@ -75,8 +77,29 @@ def replacing(path: Path) -> Iterator[Path]:
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         temporary.replace(path)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        raise InputError(f"The disk is full, so {path.name} was not written. Free some space.") from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """Like `replacing`, for a folder and all that is in it."""
+    new, old = (path.with_name(f".{path.name}.{secrets.token_hex(4)}.{state}") for state in ("partial", "old"))
+    new.mkdir(parents=True)
+    try:
+        yield new
+        if path.exists():
+            path.rename(old)
+        new.rename(path)
+    finally:
+        if old.exists() and not path.exists():
+            old.rename(path)
+        for folder in (new, old):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def sha256_of(*paths: Path) -> str:

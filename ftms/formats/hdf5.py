@@ -1,79 +1,65 @@
 """Our own records. docs/formats.md gives the layout."""
 
 import json
-import math
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
+from zlib_ng import zlib_ng
 
 from ftms.arrays import Samples
 from ftms.errors import InputError
 from ftms.formats.files import PathLike, replacing
-from ftms.formats.header import choose_sample_rate
+from ftms.formats.header import choose_channel, choose_sample_rate
+from ftms.formats.traits import OwnTraits, alike, read_shared_traits, require_version, shared_traits
 from ftms.limits import MAX_SAMPLES, MAX_SCANS, require_at_most
-from ftms.mass_laws import mass_law_from_dict
 from ftms.transient import Recording, Transient
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 FORMAT_NAME = "ftms-twin records"
-FORMAT_VERSION = 2
-
-_CHUNK_SAMPLES = 2**18
-SCAN_COLUMNS = [
-    ("start_delay_s", "<f8"),
-    ("trigger_time_s", "<f8"),
-    ("clipped_samples", "<i8"),
-    ("lost_samples", "<i8"),
-]
+FORMAT_VERSION = 1
 GAP_ROW = np.dtype([("scan", "<i8"), ("first_sample", "<i8"), ("sample_count", "<i8")])
 
+_CHUNK_SAMPLES = 2**18
+_KEPT_AS_JSON = ("mass_law", "provenance")
 
-def write_shared_traits(file: h5py.File, like: Transient, version: int) -> None:
-    """All that the scans of a file have in common."""
-    shared = {
-        "format": FORMAT_NAME,
-        "format_version": version,
-        "sample_rate_hz": like.sample_rate_hz,
-        "volts_per_count": like.volts_per_count,
-        "offset_volts": like.offset_volts,
-        "polarity": like.polarity,
-        "ion_band_hz": like.ion_band_hz,
-        "mass_law": json.dumps(like.mass_law.to_dict()) if like.mass_law else None,
-        "provenance": json.dumps(dict(like.provenance), default=str),
-    }
-    file.attrs.update({name: value for name, value in shared.items() if value is not None})
+
+def scan_row(channel_count: int) -> np.dtype[np.void]:
+    times = [("start_delay_s", "<f8"), ("trigger_time_s", "<f8")]
+    faults = [("clipped_samples", "<i8"), ("lost_samples", "<i8")]
+    of_channels = [("volts_per_count", "<f8"), ("offset_volts", "<f8"), ("crc32", "<u4")]
+    return np.dtype([*times, *faults, *((*column, (channel_count,)) for column in of_channels), ("saved", "u1")])
+
+
+def write_shared_traits(file: h5py.File, like: Transient) -> None:
+    file.attrs.update(format=FORMAT_NAME, format_version=FORMAT_VERSION)
+    for name, value in shared_traits(like).items():
+        file.attrs[name] = json.dumps(value, default=str) if name in _KEPT_AS_JSON else value
 
 
 def write_records(path: PathLike, scans: Iterable[Transient]) -> None:
-    """Store scans that differ only in their samples and start delays."""
-    remaining = iter(scans)
-    first = next(remaining, None)
-    if first is None:
-        raise InputError(f"There are no scans to write to {path}.")
-    with replacing(Path(path)) as temporary, h5py.File(temporary, "w") as file:
-        write_shared_traits(file, first, version=1)
-        length, rows = len(first.samples), []
-        samples = file.create_dataset(
-            "samples",
-            (0, length),
-            first.samples.dtype,
-            maxshape=(None, length),
-            chunks=(1, min(length, _CHUNK_SAMPLES)),
-            fletcher32=True,
-        )
-        for index, scan in enumerate(chain([first], remaining)):
-            if _shared_traits(scan) != _shared_traits(first):
-                raise InputError(f"Scan {index} differs from scan 0 in length, type, rate, scale, law or polarity.")
-            samples.resize(index + 1, axis=0)
-            samples[index] = scan.samples
-            rows.append((scan.start_delay_s, math.nan, 0, 0))
-        file["scans"], file["gaps"] = np.array(rows, SCAN_COLUMNS), np.zeros(0, GAP_ROW)
+    """Store scans that differ only in their samples, times and scales."""
+    # Through a Python file, a full disk is a plain OSError. HDF5's own driver crashes as it tries to close the file.
+    with replacing(Path(path)) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
+        rows = []
+        for index, scan in enumerate(alike(scans)):
+            samples, length = (
+                np.ascontiguousarray(scan.samples, scan.samples.dtype.newbyteorder("=")),
+                len(scan.samples),
+            )
+            if index == 0:
+                write_shared_traits(file, scan)
+                chunks = 1, min(length, _CHUNK_SAMPLES)
+                table = file.create_dataset(
+                    "samples", (0, length), samples.dtype, maxshape=(None, length), chunks=chunks
+                )
+            table.resize(index + 1, axis=0)
+            table[index] = samples
+            delay_s, time_s, gain, offset = np.array(OwnTraits.of(scan), np.float64)
+            rows.append((delay_s, time_s, 0, 0, gain, offset, zlib_ng.crc32(samples.data), 1))
+        file["scans"], file["gaps"] = np.array(rows, scan_row(1)), np.zeros(0, GAP_ROW)
 
 
 @contextmanager
@@ -83,74 +69,60 @@ def reading_hdf5(path: Path) -> Iterator[h5py.File]:
         with h5py.File(path, "r") as file:
             if str(file.attrs.get("format")) != FORMAT_NAME:
                 raise InputError(f"{path} is HDF5, but not a file of ftms-twin records. Save the samples as .npy.")
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise InputError(f"{path} has format version {version}, which is too new. Upgrade ftms-twin.")
+            require_version(file.attrs["format_version"], FORMAT_VERSION, path)
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, OverflowError) as error:
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError) as error:
         raise InputError(f"{path} is truncated or damaged, or is still being written: {error}") from None
 
 
 def open_hdf5(path: Path, sample_rate_hz: float | None = None, channel: int | None = None) -> Recording:
-    """Of a file with two channels, the first is read unless `channel` chooses."""
     with reading_hdf5(path) as file:
         require_at_most(len(file["scans"]), MAX_SCANS, f"scans in {path}", "Split the file.")
         require_at_most(file["samples"].shape[-1], MAX_SAMPLES, f"samples in a record of {path}", "Split the record.")
         require_at_most(len(file["gaps"]), MAX_SCANS, f"gaps in {path}", "Split the file.")
         scans, gaps = file["scans"][:], file["gaps"][:]
-        if streamed := int(file.attrs["format_version"]) >= 2:
-            # An acquisition that was killed, or is still running, has rows that it has not filled.
-            scans, gaps = scans[: np.argmin(np.append(scans["saved"], 0))], gaps[gaps["sample_count"] > 0]
-        channel_count = file["samples"].shape[1] if file["samples"].ndim == 3 else 1
-        if not 0 <= (chosen := channel or 0) < channel_count:
-            raise InputError(f"{path} has no channel {channel}. It holds {channel_count}, counted from 0.")
+        # An acquisition that was killed, or is still running, has rows that it has not filled.
+        scans, gaps = scans[: np.argmin(np.append(scans["saved"], 0))], gaps[gaps["sample_count"] > 0]
         if len(scans) == 0:
             raise InputError(f"{path} holds no scans.")
-        stored = dict(file.attrs)
-        rate_hz, warnings = choose_sample_rate(path, float(stored["sample_rate_hz"]), sample_rate_hz)
-        shared: dict[str, Any] = {
-            "volts_per_count": float(stored["volts_per_count"]) if "volts_per_count" in stored else None,
-            "offset_volts": float(stored["offset_volts"]),
-            "mass_law": mass_law_from_dict(json.loads(stored["mass_law"])) if "mass_law" in stored else None,
-            "polarity": stored.get("polarity"),
-            "ion_band_hz": tuple(map(float, stored["ion_band_hz"])) if "ion_band_hz" in stored else None,
-            "provenance": json.loads(stored["provenance"]),
-        }
-        if channel is None and channel_count > 1:
-            warnings += (f"The file holds {channel_count} channels, and only the first is used.",)
-        if len(scans) < (planned := int(stored.get("planned_scans", 0))):
-            warnings += (f"The acquisition did not finish: {len(scans):,} of its {planned:,} scans were saved.",)
-        if clipped := int(scans["clipped_samples"].sum()):
-            warnings += (f"{clipped:,} samples were clipped, which makes false peaks. Use a wider input range.",)
-        if lost := int(scans["lost_samples"].sum()):
-            warnings += (f"{lost:,} samples were lost in acquisition and read as zero, which makes false peaks.",)
+        if file["samples"].shape[-1] > path.stat().st_size:
+            raise ValueError("it claims more samples than it holds")
+        has_channels = file["samples"].ndim == 3
+        chosen, channel_warnings = choose_channel(path, file["samples"].shape[1] if has_channels else 1, channel)
+        stored = {name: json.loads(value) if name in _KEPT_AS_JSON else value for name, value in file.attrs.items()}
+        shared = read_shared_traits(stored)
+        shared["sample_rate_hz"], warnings = choose_sample_rate(path, shared["sample_rate_hz"], sample_rate_hz)
+        warnings += channel_warnings + tuple(_faults(scans, int(stored.get("planned_scans", 0))))
 
     def read_scan(scan: int) -> Transient:
         with reading_hdf5(path) as file:
-            row, scale = scans[scan], {}
-            samples = file["samples"][(scan, chosen) if channel_count > 1 else scan]
-            if streamed:
-                own_gaps = gaps[gaps["scan"] == scan][["first_sample", "sample_count"]].tolist()
-                samples = checked_samples(samples, own_gaps, row["crc32"][chosen])
-                scale = {name: float(row[name][chosen]) for name in ("volts_per_count", "offset_volts")}
-            start_delay_s = float(row["start_delay_s"])
-        return Transient(samples, rate_hz, start_delay_s, **{**shared, **scale})
+            row, own_gaps = scans[scan], gaps[gaps["scan"] == scan][["first_sample", "sample_count"]].tolist()
+            stored = file["samples"][(scan, chosen) if has_channels else scan]
+            samples = checked_samples(stored, own_gaps, row["crc32"][chosen])
+            scale = row["volts_per_count"][chosen], row["offset_volts"][chosen]
+            own = OwnTraits.read((row["start_delay_s"], row["trigger_time_s"], *scale))
+        return Transient(samples, **shared, **own._asdict())
 
     return Recording(str(path), len(scans), read_scan, warnings, (path,))
 
 
 def checked_samples(samples: Samples, gaps: Iterable[Sequence[int]], crc32: int) -> Samples:
-    """The samples of a streamed scan, with its gaps (first sample and count, in order) set to zero."""
+    """The samples of a scan, with its gaps (first sample and count, in order) set to zero."""
     found, position = 0, 0
     for first, count in gaps:
-        found, position = zlib.crc32(samples[position:first].data, found), first + count
+        found, position = zlib_ng.crc32(samples[position:first].data, found), first + count
         samples[first:position] = 0
-    if zlib.crc32(samples[position:].data, found) != crc32:
+    if zlib_ng.crc32(samples[position:].data, found) != crc32:
         raise ValueError("its samples do not match their checksum")
     return samples
 
 
-def _shared_traits(scan: Transient) -> tuple[Any, ...]:
-    scale = scan.volts_per_count, scan.offset_volts
-    return len(scan.samples), scan.samples.dtype, scan.sample_rate_hz, scale, scan.mass_law, scan.polarity
+def _faults(scans: Samples, planned: int) -> Iterator[str]:
+    if len(scans) < planned:
+        yield f"The acquisition did not finish: {len(scans):,} of its {planned:,} scans were saved."
+    if clipped := int(scans["clipped_samples"].sum()):
+        yield f"{clipped:,} samples were clipped, which makes false peaks. Use a wider input range."
+    if lost := int(scans["lost_samples"].sum()):
+        yield f"{lost:,} samples were lost in acquisition and read as zero, which makes false peaks."

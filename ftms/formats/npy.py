@@ -8,9 +8,10 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from ftms.errors import InputError
-from ftms.formats.files import count_whole_records, read_samples
+from ftms.formats.files import count_whole_records, read_samples, replacing
 from ftms.formats.header import choose_sample_rate
-from ftms.transient import Recording, Transient
+from ftms.formats.traits import alike
+from ftms.transient import Recording, Scans, Transient
 
 SIGNATURE = b"\x93NUMPY"
 
@@ -40,6 +41,17 @@ def open_npy(path: Path, sample_rate_hz: float | None = None) -> Recording:
     return Recording(str(path), scan_count, read_scan, cut_warnings, (path,))
 
 
+def write_npy(path: Path, scans: Scans) -> tuple[str, ...]:
+    """The values as float64, a scan in each row."""
+    with replacing(path) as temporary, temporary.open("wb") as stream:
+        for index, scan in enumerate(alike(scans)):
+            if index == 0:
+                shape = (len(scans), len(scan.samples))[len(scans) == 1 :]
+                npy_format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": shape})
+            stream.write(scan.values().astype("<f8", copy=False).data)
+    return (f"{path.name} holds no sample rate or mass law. Its rate is {scan.sample_rate_hz!r} Hz.",)
+
+
 def _read_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[np.generic], int]:
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -47,5 +59,5 @@ def _read_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[np.generic
             is_first_version = npy_format.read_magic(stream) == (1, 0)
             read = npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0
             return (*read(stream), stream.tell())
-        except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
+        except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError, OverflowError, tokenize.TokenError):
             raise InputError(f"{path} is truncated or damaged: its header cannot be read. Save it again.") from None

@@ -18,7 +18,8 @@ from zlib_ng import zlib_ng
 
 from ftms.arrays import Samples
 from ftms.formats.files import replacing
-from ftms.formats.hdf5 import FORMAT_VERSION, GAP_ROW, SCAN_COLUMNS, checked_samples, write_shared_traits
+from ftms.formats.hdf5 import GAP_ROW, checked_samples, scan_row, write_shared_traits
+from ftms.formats.traits import OwnTraits
 from ftms.transient import Transient
 
 _MOST_GAPS = 2**18
@@ -46,9 +47,7 @@ class StreamedRecords:
         self._path, self._like, self._durable, self._planned = path, like, durable, planned
         self._capacity, self._channel_count, self._length = shape
         self._gap_capacity = min(self._capacity * gaps_per_scan, _MOST_GAPS)
-        each = (self._channel_count,)
-        scale = [("volts_per_count", "<f8", each), ("offset_volts", "<f8", each)]
-        self._row = np.dtype([*SCAN_COLUMNS, *scale, ("crc32", "<u4", each), ("saved", "u1")])
+        self._row = scan_row(self._channel_count)
         with replacing(path) as temporary:
             self._offsets = self._lay_out(temporary, self._capacity)
         self._file, self._tables = path.open("r+b", buffering=0), path.open("r+b", buffering=0)
@@ -99,13 +98,13 @@ class StreamedRecords:
 
     def read_scan(self, scan: int) -> list[Transient]:
         """A saved scan's channels. Another thread may call this while more are written."""
-        start_delay_s, _, _, _, gains, offsets, crcs, _ = self._rows[scan]
+        start_delay_s, time_s, _, _, gains, offsets, crcs, _ = self._rows[scan]
         gaps = [gap[1:] for gap in self._gaps[self._first_gap[scan] : self._first_gap[scan + 1]]]
         channels = []
         for channel, (gain, offset, crc32) in enumerate(zip(gains, offsets, crcs, strict=True)):
             stored = np.fromfile(self._path, self._like.samples.dtype, self._length, offset=self._place(scan, channel))
-            scale = {"start_delay_s": start_delay_s, "volts_per_count": gain, "offset_volts": offset}
-            channels.append(replace(self._like, samples=checked_samples(stored, gaps, crc32), **scale))
+            own = OwnTraits(start_delay_s, time_s, gain, offset)
+            channels.append(replace(self._like, samples=checked_samples(stored, gaps, crc32), **own._asdict()))
         return channels
 
     def close(self) -> None:
@@ -149,7 +148,7 @@ class StreamedRecords:
 
         offsets = {}
         with h5py.File(path, "w", meta_block_size=_STRUCTURE_BYTES) as file:
-            write_shared_traits(file, self._like, FORMAT_VERSION)
+            write_shared_traits(file, self._like)
             file.attrs["planned_scans"] = self._capacity if self._planned else 0
             for name, row, count in (("scans", self._row, self._capacity), ("gaps", GAP_ROW, self._gap_capacity)):
                 table = file.create_dataset(

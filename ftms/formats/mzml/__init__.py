@@ -1,0 +1,1 @@
+"""mzML: profile and centroid spectra."""

@@ -1,0 +1,1 @@
+"""Peaks from spectra that another program has already transformed."""

@@ -1,0 +1,49 @@
+"""The unbroken runs of a profile. Zeros are dropped first, so it makes no difference whether the file kept them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftms.arrays import Floats
+
+_NEIGHBOURS = 6
+# An FT spectrum's step grows with m/z, so only steps this near in m/z are compared.
+_NEAR = 0.05
+_LEAST_GAP_STEPS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Points above zero, with a zero one step beyond each end of a run. They fill `coverage` of their range."""
+
+    mz: Floats
+    intensity: Floats
+    coverage: float
+
+
+def find_runs(mz: Floats, intensity: Floats) -> Runs:
+    kept = (intensity > 0) & (mz > 0)
+    (mz, first), intensity = np.unique(mz[kept], return_index=True), intensity[kept]
+    intensity = intensity[first]
+    if len(mz) < 2:
+        return Runs(np.repeat(mz, 3), np.outer(intensity, [0, 1, 0]).ravel(), 0.0)
+    steps = np.diff(mz)
+    usual = _usual_steps(mz, steps)
+    gaps = np.flatnonzero(steps > _LEAST_GAP_STEPS * usual[:-1].clip(usual[1:]))
+    after, before = np.append(gaps, len(mz) - 1), np.append(0, gaps + 1)
+    half_gaps = steps[gaps] / 2
+    past_ends = mz[after] + np.minimum(usual[after], np.append(half_gaps, np.inf))
+    before_starts = mz[before] - np.minimum(usual[before], np.append(np.inf, half_gaps))
+    places, zeros_mz = np.append(after + 1, before), np.append(past_ends, before_starts)
+    coverage = min(float(usual.sum() / (mz[-1] - mz[0])), 1.0)
+    return Runs(np.insert(mz, places, zeros_mz), np.insert(intensity, places, 0), coverage)
+
+
+def _usual_steps(mz: Floats, steps: Floats) -> Floats:
+    """For each point, the least step around it. A lone point takes the spectrum's least, in proportion."""
+    usual = np.full(len(mz), np.inf)
+    for shift in range(1, min(_NEIGHBOURS, len(steps)) + 1):
+        far = mz[shift:] > (1 + _NEAR) * mz[:-shift]
+        np.minimum(usual[:-shift], np.where(far, np.inf, steps[shift - 1 :]), out=usual[:-shift])
+        np.minimum(usual[shift:], np.where(far, np.inf, steps[: len(steps) - shift + 1]), out=usual[shift:])
+    return np.where(np.isfinite(usual), usual, mz * min((steps / mz[1:]).min(), _NEAR / 10))
