@@ -13,11 +13,13 @@ class Catalog:
     folder: Path
 
     def descriptions(self) -> dict[str, str]:
-        paths = sorted(self.folder.glob("*.toml"))
-        return {path.stem: tomllib.loads(path.read_text(encoding="utf-8"))["description"] for path in paths}
+        return {name: tomllib.loads(self.text(name))["description"] for name in self.names()}
+
+    def names(self) -> list[str]:
+        return sorted(path.stem for path in self.folder.glob("*.toml"))
 
     def text(self, name: str) -> str:
-        if name not in (names := self.descriptions()):
+        if name not in (names := self.names()):
             raise InputError(f"There is no built-in {self.noun} {name!r}. {suggest(name, names)}")
         return (self.folder / f"{name}.toml").read_text(encoding="utf-8")
 

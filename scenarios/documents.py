@@ -15,7 +15,7 @@ _KEY_PART = re.compile(r"([A-Za-z_][\w-]*)(?:\[(\d{1,9})\])?")
 
 def read_document(source: PathLike, catalog: Catalog, folder: Path = Path()) -> tuple[str, dict[str, Any]]:
     """The text and the values of a built-in name, or of a path from `folder`."""
-    names, path = catalog.descriptions(), Path(source)
+    names, path = catalog.names(), Path(source)
     if isinstance(source, str) and source in names:
         text = catalog.text(source)
     elif (folder / path).exists() or path.suffix or len(path.parts) > 1:

@@ -1,8 +1,11 @@
-"""Reading scenarios."""
+"""Reading, changing and writing scenarios."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from ftms.errors import InputError
 from ftms.formats.files import PathLike
@@ -10,6 +13,8 @@ from scenarios.catalog import DESIGNS, SCENARIOS
 from scenarios.cells.design_file import DesignFile
 from scenarios.documents import read_document, set_key
 from scenarios.schema import Scenario
+
+_MOST_ON_A_LINE = 8
 
 
 def load_scenario(source: PathLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -20,11 +25,35 @@ def load_scenario(source: PathLike, overrides: Mapping[str, Any] | None = None) 
     """
     _, values = read_document(source, SCENARIOS)
     _fill_in_design(values, Path(source).parent)
-    for key, value in (overrides or {}).items():
+    return _changed(values, overrides or {}, str(source))
+
+
+def change_scenario(scenario: Scenario, overrides: Mapping[str, Any], source: str = "scenario") -> Scenario:
+    """A copy with some keys changed, as `load_scenario` changes them. Messages name `source`."""
+    return _changed(scenario.model_dump(mode="json", exclude_unset=True), overrides, source)
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """TOML that loads as this scenario. It leaves out the keys that were never set."""
+    values = scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    return tomlkit.dumps(_wrapped({"version": scenario.version, **values}))
+
+
+def _wrapped(value: Any) -> Any:
+    """With a line for each entry of a long list."""
+    if isinstance(value, dict):
+        return {key: _wrapped(entry) for key, entry in value.items()}
+    if isinstance(value, list) and len(value) > _MOST_ON_A_LINE and not isinstance(value[0], dict):
+        return tomlkit.item(value).multiline(True)
+    return value
+
+
+def _changed(values: dict[str, Any], overrides: Mapping[str, Any], source: str) -> Scenario:
+    for key, value in overrides.items():
         # Another design replaces the cell whole, as the old one's keys would not suit it.
-        set_key(values, "cell" if key == "cell.design" else key, value)
+        set_key(values, "cell" if key == "cell.design" else key, deepcopy(value))
         _fill_in_design(values, Path())
-    return Scenario.parse(values, str(source))
+    return Scenario.parse(values, source)
 
 
 def _fill_in_design(values: dict[str, Any], folder: Path) -> None:

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from ftms.settings import require_readable
 from hardware import Acquisition, Hardware
 from processing import ProcessingSettings
+from scenarios.scoring.expectations import Expectations
 from twin import TwinSettings
 
 SCENARIO_VERSION = 1
@@ -27,6 +28,7 @@ class Scenario(TwinSettings):
     acquisition: Acquisition = Acquisition()
     hardware: Hardware = Hardware()
     processing: ScenarioProcessing = ScenarioProcessing()
+    expect: Expectations = Expectations()
 
     @field_validator("version")
     @classmethod

@@ -3,19 +3,15 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 
-import numpy as np
-
-from ftms.formats import Calibrants, open_recording
+from ftms.formats import open_recording
 from ftms.formats.files import PathLike
 from ftms.progress import Progress, ignore_progress
-from processing import process
-from processing.pipeline import checked_band_hz
 from scenarios import output
 from scenarios.jobs.results import Results, read_averaged, write_results
 from scenarios.schema import Scenario
-from scenarios.scoring.score import score_peaks
 from scenarios.simulation import simulate
 from scenarios.summary import summarize
+from scenarios.trial import Trial
 
 
 def run_scenario(
@@ -28,14 +24,11 @@ def run_scenario(
         recording = replace(open_recording(stage / output.RECORDS), source=output.RECORDS)
         transient = read_averaged(recording, None, progress)
         progress("Finding peaks", 0)
-        settings = scenario.processing
-        known = Calibrants(np.array(settings.calibrants_mz)) if settings.calibrants_mz else None
-        processed = process(transient, settings, known)
+        trial = Trial(scenario, transient, simulated.truth)
+        processed = trial.process()
 
         progress("Scoring", 0)
-        band_hz = checked_band_hz(settings, transient)
-        truth = simulated.truth
-        score = score_peaks(processed.peaks, truth, transient, settings.window, processed.threshold_snr, band_hz)
+        score = trial.score(processed.peaks, processed.threshold_snr)
         summary = {
             "command": "run",
             "settings": scenario.model_dump(mode="json", exclude_none=True),
@@ -47,6 +40,6 @@ def run_scenario(
                 "elapsed_s": simulated.elapsed_s,
             },
         }
-        results = Results(transient, processed, summary, truth, score)
+        results = Results(transient, processed, summary, trial.truth, score)
         write_results(stage, results, scenario.description or "Simulated run", report, progress)
     return results

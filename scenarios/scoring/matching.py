@@ -11,6 +11,7 @@ from ftms.lines import Lines
 
 _MOST_NEIGHBOURS_EACH_SIDE = 128
 _LARGEST_AMPLITUDE_COST = 9.0
+_LARGEST_CROWDING_COST = 8.0
 _COST_OF_NO_MATCH = 20.0
 
 
@@ -35,7 +36,8 @@ def neighbours(centers_hz: Floats, others_hz: Floats, reach_hz: float) -> Iterat
 def match_peaks(frequency_hz: Floats, amplitude: Floats, lines: Lines, tolerance_hz: Floats) -> Integers:
     """For each line, the row of its peak, or −1. A peak must be within the line's tolerance.
 
-    Closeness in frequency and in amplitude both count, so that a blend goes to its main line.
+    Closeness in frequency and in amplitude both count, so that a blend goes to its main line. Among peaks that are
+    closer together than the tolerance, frequency counts on the scale of their own spacing.
     """
     count, peak_of_line = len(frequency_hz), np.full(len(lines), -1)
     pairs = list(neighbours(frequency_hz, lines.frequency_hz, float(tolerance_hz.max(initial=0))))
@@ -45,7 +47,9 @@ def match_peaks(frequency_hz: Floats, amplitude: Floats, lines: Lines, tolerance
     miss = np.abs(frequency_hz[peaks] - lines.frequency_hz[rows]) / tolerance_hz[rows]
     peaks, rows, miss = peaks[miss <= 1], rows[miss <= 1], miss[miss <= 1]
     with np.errstate(all="ignore"):
-        cost = 1 + miss**2 + np.fmin(np.log(amplitude[peaks] / lines.amplitude[rows]) ** 2, _LARGEST_AMPLITUDE_COST)
+        sharpness = np.maximum(tolerance_hz[rows] / _spacing_hz(frequency_hz)[peaks], 1)
+        cost = 1 + miss**2 + np.fmin(miss**2 * (sharpness**2 - 1), _LARGEST_CROWDING_COST)
+        cost += np.fmin(np.log(amplitude[peaks] / lines.amplitude[rows]) ** 2, _LARGEST_AMPLITUDE_COST)
     # Each peak also gets a column of its own, which stands for no match. Whole costs keep the solver from cycling.
     weights = np.rint(1e4 * np.concatenate([cost, np.full(count, _COST_OF_NO_MATCH)]))
     places = np.concatenate([peaks, np.arange(count)]), np.concatenate([rows, len(lines) + np.arange(count)])
@@ -53,3 +57,11 @@ def match_peaks(frequency_hz: Floats, amplitude: Floats, lines: Lines, tolerance
     matched_peaks, columns = min_weight_full_bipartite_matching(graph)
     peak_of_line[columns[columns < len(lines)]] = matched_peaks[columns < len(lines)]
     return peak_of_line
+
+
+def _spacing_hz(frequency_hz: Floats) -> Floats:
+    """From each to its nearest neighbour."""
+    order, spacing_hz = np.argsort(frequency_hz), np.empty(len(frequency_hz))
+    gaps_hz = np.diff(frequency_hz[order], prepend=-np.inf, append=np.inf)
+    spacing_hz[order] = np.minimum(gaps_hz[:-1], gaps_hz[1:])
+    return spacing_hz

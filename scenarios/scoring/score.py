@@ -1,13 +1,14 @@
 """The score of a peak list. docs/scoring.md defines each figure."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ftms.arrays import Columns, Flags, Floats, Texts
-from ftms.lines import Lines, alias_hz
+from ftms.lines import Lines, alias_hz, wrap_phase
 from ftms.peaks import ION, PeakList
 from ftms.transient import Transient
 from processing.fourier.windows import window_name
@@ -18,6 +19,41 @@ from scenarios.scoring.visibility import judge_visibility
 from twin import Truth
 
 STATUSES = ("found", "out_of_band", "too_weak", "unresolved", "missed")
+_ERRORS = (
+    "matched",
+    "mass_error_rms_ppb",
+    "mass_error_mean_ppb",
+    "mass_error_median_absolute_ppb",
+    "mass_error_max_ppb",
+    "estimator_error_rms_ppb",
+    "mass_bound_rms_ppb",
+    "estimator_error_over_bound",
+    "estimator_error_over_stated",
+    "frequency_error_max_bins",
+    "abundance_error_rms_percent",
+    "abundance_error_mean_percent",
+    "abundance_error_max_percent",
+    "abundance_bound_rms_percent",
+    "phase_error_rms_rad",
+    "phase_error_max_rad",
+    "decay_error_max_nepers",
+)
+FIGURES = (
+    "recall",
+    "recall_of_detectable",
+    "recall_of_unresolved",
+    "precision",
+    "precision_of_lines",
+    *_ERRORS,
+    *(f"isolated.{name}" for name in _ERRORS),
+    *(f"ions.{name}" for name in ("all", *STATUSES)),
+    "peaks.all",
+    "peaks.false_ions",
+    "peaks.false_ions_on_satellite_lines",
+    "peaks.labelled_satellites",
+    "peaks.labelled_satellites_on_satellite_lines",
+)
+"""The numbers of a score, with a dot between a group and its member."""
 
 # Noise hides one line in 40 that is this far above the threshold, and more of those below.
 _SURE_MARGIN_SNR = 2.0
@@ -37,6 +73,13 @@ class Outcomes(Columns):
     mass_bound_ppb: Floats
     abundance_error_percent: Floats
     abundance_bound_percent: Floats
+    frequency_error_bins: Floats
+    """A bin is one over the record's duration."""
+    error_over_stated: Floats
+    """The frequency's error, over the standard error that the estimator gave."""
+    phase_error_rad: Floats
+    decay_error_nepers: Floats
+    """Of the record's duration over the decay time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +88,22 @@ class Score:
 
     figures: dict[str, Any]
     outcomes: Outcomes
+
+    def numbers(self) -> dict[str, float]:
+        """The figures in one level, by the names that expectations and `results.csv` use."""
+        flat = flatten(self.figures)
+        return {name: flat[name] for name in FIGURES}
+
+
+def flatten(groups: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """
+    >>> flatten({"recall": 1, "ions": {"all": 2}})
+    {'recall': 1, 'ions.all': 2}
+    """
+    flat: dict[str, Any] = {}
+    for name, value in groups.items():
+        flat |= flatten(value, f"{prefix}{name}.") if isinstance(value, Mapping) else {prefix + name: value}
+    return flat
 
 
 def score_peaks(
@@ -58,11 +117,12 @@ def score_peaks(
     """Score any estimator's peaks, in volts, for `transient`.
 
     `window` and `threshold_snr` describe the magnitude FT by which ions count as too weak or unresolved. A peak must
-    lie within half of that FT's peak width.
+    lie within half of that FT's peak width. Peaks outside `band_hz` are ignored.
     """
     rate_hz, sample_count, main = transient.sample_rate_hz, len(transient.samples), truth.main_lines
     visibility = judge_visibility(truth, rate_hz, sample_count, window_name(window))
     tolerance_hz = visibility.width_hz / 2
+    peaks = peaks[(peaks.frequency_hz >= band_hz[0]) & (peaks.frequency_hz <= band_hz[1])]
     claimed = peaks.ions()
     peak_of_ion = match_peaks(claimed.frequency_hz, claimed.amplitude, main, tolerance_hz)
     found = peak_of_ion >= 0
@@ -80,6 +140,9 @@ def score_peaks(
     )
     out_of_band = (main.frequency_hz < band_hz[0]) | (main.frequency_hz > min(band_hz[1], rate_hz / 2))
     too_weak = ~(visibility.expected_snr >= threshold_snr + _SURE_MARGIN_SNR)
+    error_hz = measured(claimed.frequency_hz) - main.frequency_hz
+    # A narrower peak than the FT's covers fewer neighbours. No line is known better than an absorption peak shows it.
+    cover_hz = np.fmin(np.maximum(measured(claimed.width_hz), tolerance_hz) / 2, tolerance_hz)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         outcomes = Outcomes(
             status=np.select([found, out_of_band, too_weak, visibility.is_unresolved], STATUSES[:-1], STATUSES[-1]),
@@ -87,27 +150,35 @@ def score_peaks(
             isolated=visibility.is_isolated,
             mz_measured=mz,
             mass_error_ppb=1e9 * (mz / truth.ions.mz - 1),
-            estimator_error_ppb=(main.frequency_hz - measured(claimed.frequency_hz)) * ppb_per_hz,
+            estimator_error_ppb=-error_hz * ppb_per_hz,
             mass_bound_ppb=bound_hz * ppb_per_hz,
-            abundance_error_percent=100 * (measured(claimed.amplitude) / _blended(main, found, tolerance_hz) - 1),
+            abundance_error_percent=100 * (measured(claimed.amplitude) / _blended(main, found, cover_hz) - 1),
             abundance_bound_percent=100 * bound_volts / main.amplitude,
+            frequency_error_bins=error_hz * transient.duration_s,
+            error_over_stated=error_hz / measured(claimed.frequency_hz_error),
+            phase_error_rad=wrap_phase(measured(claimed.phase_rad) - main.phase_rad),
+            decay_error_nepers=transient.duration_s * (1 / measured(claimed.decay_s) - 1 / main.decay_s),
         )
     detectable = ~(out_of_band | too_weak | visibility.is_unresolved)
     false_hz = np.delete(claimed.frequency_hz, peak_of_ion[found])
+    counts = _peak_counts(peaks, false_hz, truth, rate_hz, float(np.median(tolerance_hz)))
+    claim_count = len(claimed) or math.nan
     figures = {
         "simulated": True,
         "recall": _mean(found),
         "recall_of_detectable": _mean(found[detectable]),
-        "precision": int(found.sum()) / len(claimed) if len(claimed) else math.nan,
+        "recall_of_unresolved": _mean(found[visibility.is_unresolved & ~(out_of_band | too_weak)]),
+        "precision": int(found.sum()) / claim_count,
+        "precision_of_lines": (int(found.sum()) + counts["false_ions_on_satellite_lines"]) / claim_count,
         **_errors(outcomes[found]),
         "isolated": _errors(outcomes[found & visibility.is_isolated]),
         "ions": {"all": len(main), **{status: int(np.sum(outcomes.status == status)) for status in STATUSES}},
-        "peaks": _peak_counts(peaks, false_hz, truth, rate_hz, float(np.median(tolerance_hz))),
+        "peaks": counts,
     }
     return Score(figures, outcomes)
 
 
-def _blended(lines: Lines, found: Flags, tolerance_hz: Floats) -> Floats:
+def _blended(lines: Lines, found: Flags, cover_hz: Floats) -> Floats:
     """Amplitudes, after each line without a peak has joined the nearest line whose peak covers it."""
     amplitude = lines.amplitude.copy()
     hosts, hidden = np.flatnonzero(found), np.flatnonzero(~found)
@@ -115,7 +186,7 @@ def _blended(lines: Lines, found: Flags, tolerance_hz: Floats) -> Floats:
         hosts = hosts[np.argsort(lines.frequency_hz[hosts])]
         hosts_hz = lines.frequency_hz[hosts]
         host = hosts[np.searchsorted((hosts_hz[1:] + hosts_hz[:-1]) / 2, lines.frequency_hz[hidden])]
-        covered = np.abs(lines.frequency_hz[hidden] - lines.frequency_hz[host]) <= tolerance_hz[host]
+        covered = np.abs(lines.frequency_hz[hidden] - lines.frequency_hz[host]) <= cover_hz[host]
         np.add.at(amplitude, host[covered], lines.amplitude[hidden[covered]])
     return amplitude
 
@@ -128,12 +199,19 @@ def _errors(found: Outcomes) -> dict[str, float]:
         "mass_error_rms_ppb": _rms(found.mass_error_ppb),
         "mass_error_mean_ppb": _mean(found.mass_error_ppb),
         "mass_error_median_absolute_ppb": float(np.median(np.abs(found.mass_error_ppb))) if len(found) else math.nan,
+        "mass_error_max_ppb": _largest(found.mass_error_ppb),
         "estimator_error_rms_ppb": _rms(found.estimator_error_ppb),
         "mass_bound_rms_ppb": _rms(found.mass_bound_ppb),
         "estimator_error_over_bound": _rms(over_bound),
+        "estimator_error_over_stated": _rms(_known(found.error_over_stated)),
+        "frequency_error_max_bins": _largest(found.frequency_error_bins),
         "abundance_error_rms_percent": _rms(found.abundance_error_percent),
         "abundance_error_mean_percent": _mean(found.abundance_error_percent),
+        "abundance_error_max_percent": _largest(found.abundance_error_percent),
         "abundance_bound_rms_percent": _rms(found.abundance_bound_percent),
+        "phase_error_rms_rad": _rms(_known(found.phase_error_rad)),
+        "phase_error_max_rad": _largest(_known(found.phase_error_rad)),
+        "decay_error_max_nepers": _largest(_known(found.decay_error_nepers)),
     }
 
 
@@ -160,4 +238,13 @@ def _mean(values: Floats | Flags) -> float:
 
 
 def _rms(values: Floats) -> float:
-    return math.sqrt(_mean(values**2))
+    with np.errstate(over="ignore"):
+        return math.sqrt(_mean(values**2))
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max()) if len(values) else math.nan
+
+
+def _known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]

@@ -1,8 +1,27 @@
-"""Tools for your own test suite."""
+"""Tools for your own test suite. The contracts and strategies need the `testing` extra."""
 
-from hardware import Fault
-from hardware.model.audit import Finding
-from hardware.model.sequencer import Record
-from scenarios.testing.drivers import Bench, simulated_niscope
+from typing import TYPE_CHECKING
 
-__all__ = ["Bench", "Fault", "Finding", "Record", "simulated_niscope"]
+from ftms._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from hardware import Fault
+    from hardware.model.audit import Finding
+    from hardware.model.sequencer import Record
+    from scenarios.testing.claims import Claims
+    from scenarios.testing.drivers import Bench, simulated_niscope
+    from scenarios.testing.estimators import ContractError, check_estimator, replay_estimator
+
+__all__ = [
+    "Bench",
+    "Claims",
+    "ContractError",
+    "Fault",
+    "Finding",
+    "Record",
+    "check_estimator",
+    "replay_estimator",
+    "simulated_niscope",
+]
+
+__getattr__ = lazy_exports(__name__, "drivers", "claims", "estimators")

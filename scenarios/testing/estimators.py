@@ -1,0 +1,136 @@
+"""The contract that every estimator must keep: draw a truth, record it, and demand the truth back."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import hypothesis
+import numpy as np
+
+from ftms.formats.files import PathLike, replacing
+from ftms.peaks import Estimator, PeakList
+from scenarios.estimators.checking import EstimatorError, checked_peaks
+from scenarios.loading import change_scenario, load_scenario, scenario_text
+from scenarios.schema import Scenario
+from scenarios.testing.claims import Claims
+from scenarios.testing.strategies import scenarios
+from scenarios.trial import Trial, make_trial
+
+_FAILURES = Path("ftms-failures")
+
+
+class ContractError(AssertionError):
+    """`scenario` is the smallest that was found to fail, and `path` is its file."""
+
+    def __init__(self, message: str, scenario: Scenario, path: Path | None = None) -> None:
+        super().__init__(message)
+        self.scenario, self.path = scenario, path
+
+
+def check_estimator(
+    estimator: Estimator,
+    claims: Claims | None = None,
+    *,
+    examples: int = 40,
+    seed: int = 0,
+    failure_file: PathLike | None = None,
+) -> None:
+    """Raise `ContractError` unless the estimator does what it `claims` on each of so many random records.
+
+    A failure is shrunk, and written as a scenario to `failure_file`, by default `ftms-failures/NAME.toml`.
+    """
+    __tracebackhide__ = True
+    claims = claims or Claims()
+    failures: list[ContractError] = []
+
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        max_examples=examples,
+        derandomize=False,
+        database=None,
+        deadline=None,
+        phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    @hypothesis.given(scenarios(claims))
+    def search(scenario: Scenario) -> None:
+        try:
+            _judge(estimator, make_trial(scenario), claims)
+        except ContractError as failure:
+            failures.append(failure)
+            raise
+
+    try:
+        search()
+    except (ContractError, hypothesis.errors.Flaky):
+        smallest, name = failures[-1], getattr(estimator, "__name__", type(estimator).__name__)
+    else:
+        return
+    path = Path(failure_file or _FAILURES / f"{re.sub(r'[^A-Za-z0-9_]', '', name)}.toml")
+    with replacing(path) as temporary:
+        temporary.write_text(scenario_text(smallest.scenario), encoding="utf-8")
+    message = (
+        f"{name} {smallest}\nThe smallest scenario that shows this is in {path}. Replay it with "
+        "scenarios.testing.replay_estimator, or with ftms run and --estimator."
+    )
+    raise ContractError(message, smallest.scenario, path) from smallest.__cause__
+
+
+def replay_estimator(estimator: Estimator, scenario: Scenario | PathLike) -> None:
+    """Raise `ContractError` unless the estimator meets the expectations of this one scenario."""
+    __tracebackhide__ = True
+    _judge(estimator, make_trial(scenario if isinstance(scenario, Scenario) else load_scenario(scenario)), None)
+
+
+def _judge(estimator: Estimator, trial: Trial, claims: Claims | None) -> None:
+    __tracebackhide__ = True
+    scenario = trial.scenario
+    try:
+        peaks, again = (_estimate(estimator, trial) for _ in range(2))
+    except EstimatorError as error:
+        raise ContractError(str(error), scenario) from error.__cause__
+    numbers = trial.score(peaks).numbers()
+    if claims:
+        scenario = change_scenario(scenario, {"expect": _expectations(claims, trial, numbers)})
+    if unmet := scenario.expect.unmet(numbers):
+        raise ContractError(f"misses what is expected. {' '.join(unmet)}\n{_side_by_side(trial, peaks)}", scenario)
+    if len(again) != len(peaks) or not np.allclose(again.frequency_hz, peaks.frequency_hz, rtol=1e-12, atol=0):
+        raise ContractError("gave other peaks for the same record. Seed what is random in it.", scenario)
+
+
+def _estimate(estimator: Estimator, trial: Trial) -> PeakList:
+    given = replace(trial.transient, samples=trial.transient.samples.copy())
+    try:
+        result = estimator(given)
+    except Exception as error:
+        raise EstimatorError(f"raised {type(error).__name__}: {error}") from error
+    if not np.array_equal(given.samples, trial.transient.samples):
+        raise EstimatorError("changed the samples that it was given. Work on a copy.")
+    return checked_peaks(result, given)
+
+
+def _expectations(claims: Claims, trial: Trial, numbers: dict[str, float]) -> dict[str, dict[str, float]]:
+    lowest_bins = trial.truth.lines.frequency_hz.min() * trial.transient.duration_s
+    limits = {
+        "peaks.false_ions": claims.false_peaks,
+        "frequency_error_max_bins": claims.frequency_error_bins,
+        "mass_error_max_ppb": math.ceil(1.01e9 * claims.frequency_error_bins / lowest_bins),
+        "abundance_error_max_percent": claims.amplitude_error_percent,
+        "phase_error_max_rad": claims.phase_error_rad,
+        "decay_error_max_nepers": claims.decay_error_nepers,
+    }
+    measured = {name: limit for name, limit in limits.items() if limit is not None and not math.isnan(numbers[name])}
+    return {"at_least": {"recall": 1}, "at_most": measured}
+
+
+def _side_by_side(trial: Trial, peaks: PeakList, most_rows: int = 8) -> str:
+    duration_s, text = trial.transient.duration_s, f"{'':6}{'bin':>12}{'amplitude':>12}{'phase':>9}{'T/tau':>9}"
+    for label, rows in (("truth", trial.truth.main_lines), ("found", peaks.ions())):
+        with np.errstate(divide="ignore"):
+            columns = rows.frequency_hz * duration_s, rows.amplitude, rows.phase_rad, duration_s / rows.decay_s
+        for row in sorted(zip(*columns, strict=True))[:most_rows]:
+            text += "\n{:6}{:12.4f}{:12.5g}{:9.3f}{:9.3f}".format(label, *row)
+    return text
