@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from hardware.model.audit import Finding
     from hardware.model.sequencer import Record
     from scenarios.testing.claims import Claims
+    from scenarios.testing.digitizers import check_digitizer, replay_digitizer
     from scenarios.testing.drivers import Bench, simulated_niscope
-    from scenarios.testing.estimators import ContractError, check_estimator, replay_estimator
+    from scenarios.testing.estimators import check_estimator, replay_estimator
+    from scenarios.testing.failures import ContractError
 
 __all__ = [
     "Bench",
@@ -19,9 +21,11 @@ __all__ = [
     "Fault",
     "Finding",
     "Record",
+    "check_digitizer",
     "check_estimator",
+    "replay_digitizer",
     "replay_estimator",
     "simulated_niscope",
 ]
 
-__getattr__ = lazy_exports(__name__, "drivers", "claims", "estimators")
+__getattr__ = lazy_exports(__name__, "drivers", "claims", "estimators", "digitizers")

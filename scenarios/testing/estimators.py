@@ -1,31 +1,19 @@
 """The contract that every estimator must keep: draw a truth, record it, and demand the truth back."""
 
 import math
-import re
 from dataclasses import replace
-from pathlib import Path
 
-import hypothesis
 import numpy as np
 
-from ftms.formats.files import PathLike, replacing
+from ftms.formats.files import PathLike
 from ftms.peaks import Estimator, PeakList
 from scenarios.estimators.checking import EstimatorError, checked_peaks
-from scenarios.loading import change_scenario, load_scenario, scenario_text
+from scenarios.loading import change_scenario, load_scenario
 from scenarios.schema import Scenario
 from scenarios.testing.claims import Claims
+from scenarios.testing.failures import ContractError, smallest_failure, written_down
 from scenarios.testing.strategies import scenarios
 from scenarios.trial import Trial, make_trial
-
-_FAILURES = Path("ftms-failures")
-
-
-class ContractError(AssertionError):
-    """`scenario` is the smallest that was found to fail, and `path` is its file."""
-
-    def __init__(self, message: str, scenario: Scenario, path: Path | None = None) -> None:
-        super().__init__(message)
-        self.scenario, self.path = scenario, path
 
 
 def check_estimator(
@@ -41,42 +29,13 @@ def check_estimator(
     A failure is shrunk, and written as a scenario to `failure_file`, by default `ftms-failures/NAME.toml`.
     """
     __tracebackhide__ = True
-    claims = claims or Claims()
-    failures: list[ContractError] = []
-
-    @hypothesis.seed(seed)
-    @hypothesis.settings(
-        max_examples=examples,
-        derandomize=False,
-        database=None,
-        deadline=None,
-        phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
-        report_multiple_bugs=False,
-        suppress_health_check=list(hypothesis.HealthCheck),
-        verbosity=hypothesis.Verbosity.quiet,
+    claimed = claims or Claims()
+    failure = smallest_failure(
+        lambda scenario: _judge(estimator, make_trial(scenario), claimed), scenarios(claimed), examples, seed
     )
-    @hypothesis.given(scenarios(claims))
-    def search(scenario: Scenario) -> None:
-        try:
-            _judge(estimator, make_trial(scenario), claims)
-        except ContractError as failure:
-            failures.append(failure)
-            raise
-
-    try:
-        search()
-    except (ContractError, hypothesis.errors.Flaky):
-        smallest, name = failures[-1], getattr(estimator, "__name__", type(estimator).__name__)
-    else:
-        return
-    path = Path(failure_file or _FAILURES / f"{re.sub(r'[^A-Za-z0-9_]', '', name)}.toml")
-    with replacing(path) as temporary:
-        temporary.write_text(scenario_text(smallest.scenario), encoding="utf-8")
-    message = (
-        f"{name} {smallest}\nThe smallest scenario that shows this is in {path}. Replay it with "
-        "scenarios.testing.replay_estimator, or with ftms run and --estimator."
-    )
-    raise ContractError(message, smallest.scenario, path) from smallest.__cause__
+    if failure:
+        replay = "scenarios.testing.replay_estimator, or with ftms run and --estimator"
+        raise written_down(failure, estimator, failure_file, replay) from failure.__cause__
 
 
 def replay_estimator(estimator: Estimator, scenario: Scenario | PathLike) -> None:

@@ -3,131 +3,30 @@
 import errno
 import multiprocessing
 import time
-from contextlib import contextmanager
 
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from ftms import InputError
 from ftms.formats import open_recording, streamed
-from ftms.formats.hdf5 import open_hdf5
-from hardware import Acquisition, DigitizerError, ErrorCode, ModelDigitizer, NiDigitizer, acquire
+from hardware import Acquisition, ModelDigitizer, NiDigitizer, acquire
 from hardware.decimation import StreamDecimator, decimate
 from hardware.driver.recognition import irregular_records
-from tests.hardware.rigs import STEP_VOLTS, Counter, Sine, behind_niscope, chassis_of, table, take
-
-STALLS = st.fixed_dictionaries(
-    {"kind": st.just("bus_stall"), "at_s": st.floats(0, 0.01), "duration_s": st.floats(1e-4, 0.01)}
-)
+from scenarios.testing import check_digitizer
+from scenarios.testing.signals import STEP_VOLTS, Counter, Sine
+from tests.hardware.rigs import chassis_of, table, take
 
 
-@contextmanager
-def direct(*arguments):
-    yield ModelDigitizer(chassis_of(*arguments))
+def through_niscope(chassis):
+    return NiDigitizer("PXI1Slot2")
 
 
-@contextmanager
-def through_niscope(*arguments):
-    with behind_niscope(*arguments), NiDigitizer("PXI1Slot2") as digitizer:
-        yield digitizer
-
-
-@pytest.mark.parametrize("opened", [direct, through_niscope])
-class TestEveryDigitizer:
-    @pytest.mark.parametrize("mode", ["records", "stream"])
-    def test_every_sample_is_stored_or_recorded_as_lost(self, opened, mode, tmp_path):
-        path, outcomes = tmp_path / "a.h5", set()
-
-        @settings(max_examples=25)
-        @given(
-            st.integers(64, 50_000),
-            st.floats(1e6, 2e7),
-            st.integers(500, 7000),
-            st.integers(1, 3),
-            st.lists(STALLS, max_size=2),
-        )
-        def check(memory_bytes, bus_bytes_per_s, block_samples, scans, faults):
-            hardware = {
-                "memory_bytes": memory_bytes,
-                "bus_bytes_per_s": bus_bytes_per_s,
-                "trigger_gap_s": 1e-4,
-                "faults": faults,
-            }
-            acquisition = Acquisition(duration_s=0.003, block_samples=block_samples, scans=scans, channels=2, mode=mode)
-            with opened([Counter(), Counter(-1)], hardware, 1 if mode == "stream" else 0.003) as digitizer:
-                acquired = acquire(digitizer, acquisition, path, durable=False)
-            starts = [(0, 6000 * scan) if mode == "stream" else (scan, 0) for scan in range(scans)]
-            expected = np.array([Counter().codes(*start, 6000) for start in starts])
-            for scan, first, count in table(path, "gaps"):
-                expected[scan, first : first + count] = 0
-            assert np.array_equal(table(path, "samples"), np.stack([expected, -expected], axis=1))
-            assert np.array_equal([scan.samples for scan in open_hdf5(path, channel=1)], -expected)
-            assert acquired.lost_samples == np.sum(expected == 0)
-            assert bool(open_hdf5(path, channel=0).warnings) == bool(acquired.lost_samples)
-            outcomes.add(bool(acquired.lost_samples))
-
-        check()
-        assert outcomes == {True, False}
-
-    @pytest.mark.parametrize("locked", [True, False])
-    @pytest.mark.parametrize("sequence", ["single", "ft-icr", "orbitrap-elite", "q-exactive", (0.011, 0.003)])
-    def test_it_recognises_the_sequence_and_starts_with_detection(self, opened, sequence, locked, tmp_path):
-        named = isinstance(sequence, str)
-        acquisition = Acquisition(duration_s=0.01, scans=3, trigger_sequence="auto" if named else sequence)
-        hardware = {"trigger_sequence": sequence, "trigger_locked": locked, "trigger_gap_s": 0.1000003}
-        with opened(Sine(), hardware) as digitizer:
-            acquired = acquire(digitizer, acquisition, tmp_path / "a.h5", durable=False)
-        assert acquired.sequence.name == (sequence if named else "custom")
-        scans = (table(tmp_path / "a.h5", "scans")["trigger_time_s"] - 0.1000003) / 0.1100003
-        assert scans == pytest.approx(round(scans[0]) + np.arange(3), abs=1e-5)
-        for scan, record in zip(scans, open_recording(tmp_path / "a.h5"), strict=True):
-            expected = Sine().at(record.start_delay_s + np.arange(20_000) / 2e6, round(scan))
-            assert np.abs(record.values() - expected).max() < STEP_VOLTS
-
-    def test_an_unknown_sequence_is_refused_with_what_was_heard(self, opened, tmp_path):
-        with (
-            opened(Sine(), {"trigger_sequence": [0.003]}) as digitizer,
-            pytest.raises(InputError, match=r"0\.003, 0\.107"),
-        ):
-            acquire(digitizer, Acquisition(duration_s=0.01, trigger_sequence="auto"), tmp_path / "a.h5")
-        assert list(tmp_path.iterdir()) == []
-
-    def test_a_lost_device_leaves_what_came_before(self, opened, tmp_path):
-        with opened(Counter(), {"faults": [{"kind": "device_loss", "at_s": 0.2152}]}) as digitizer:
-            acquired = acquire(digitizer, Acquisition(duration_s=0.01, scans=99, block_samples=1000), tmp_path / "a.h5")
-        assert "lost from the system" in acquired.stopped_by
-        assert table(tmp_path / "a.h5", "gaps").tolist() == [(1, 10_000, 10_000)]
-        assert table(tmp_path / "a.h5", "samples").shape == (2, 20_000)
-        assert (tmp_path / "a.h5").stat().st_size < 200_000
-        assert "2 of its 99" in open_recording(tmp_path / "a.h5").warnings[0]
-
-    def test_calls_out_of_turn_get_ni_error_codes(self, opened):
-        def code_of(call, *arguments):
-            with pytest.raises(DigitizerError) as error:
-                call(*arguments)
-            return error.value.code
-
-        codes = np.zeros((1, 10), np.int16)
-        with opened(Sine()) as digitizer:
-            digitizer.configure(Acquisition(duration_s=0.01))
-            assert code_of(digitizer.fetch, 0, 0, codes, 5) == ErrorCode.INITIATE_NOT_CALLED == -1074118614
-            digitizer.initiate()
-            assert code_of(digitizer.configure, Acquisition()) == ErrorCode.ACQUISITION_IN_PROGRESS == -1074118647
-            assert code_of(digitizer.fetch, 1, 0, codes, 5) == ErrorCode.INVALID_VALUE == -1074135024
-            assert code_of(digitizer.fetch, 0, 0, codes, 0.05) == ErrorCode.MAX_TIME_EXCEEDED == -1074126845
-            assert digitizer.fetch(0, 0, codes, 0.06).trigger_time_s == pytest.approx(0.1)
-
-    def test_a_stream_goes_on_past_what_32_bits_can_count(self, opened):
-        codes = np.zeros((1, 100), np.int16)
-        with opened(Counter(), {}, 100) as digitizer:
-            digitizer.configure(Acquisition(sample_rate_hz=1e8, mode="stream"))
-            digitizer.initiate()
-            for first in (0, 2**30, 2**31, 2**31 + 2**30):
-                digitizer.fetch(0, first, codes, 60)
-                assert np.array_equal(codes[0], Counter().codes(0, first, 100))
+@pytest.mark.parametrize("make", [ModelDigitizer, through_niscope])
+def test_our_digitizers_keep_the_contract(make):
+    check_digitizer(make, examples=30)
 
 
 def test_no_trigger_ends_the_wait(tmp_path):

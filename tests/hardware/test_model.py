@@ -8,7 +8,8 @@ from ftms.formats.hdf5 import open_hdf5
 from hardware import Acquisition, Hardware, ModelDigitizer, WaveformGenerator
 from hardware.model.settings import Generator
 from hardware.timeline import model_timeline
-from tests.hardware.rigs import SINE_HZ, STEP_VOLTS, Counter, Sine, chassis_of, table, take
+from scenarios.testing.signals import STEP_VOLTS, Counter, Sine
+from tests.hardware.rigs import chassis_of, table, take
 from twin.excitation import Sweep
 
 FULL_RATE = {"sample_rate_hz": 1e8, "channels": 2, "mode": "stream"}
@@ -117,7 +118,9 @@ def test_a_stall_loses_samples_only_if_it_outlasts_the_buffers(kind, absorbed_s,
 def test_first_sample_jitter_splits_the_phases_in_two(tmp_path):
     source, hardware = Sine(turn_per_scan=0), {"first_sample_jitter_s": 62.5e-9}
     _, _, recording = take(tmp_path / "a.h5", source, hardware, duration_s=0.002, scans=100)
-    phases = np.angle([phasor(scan.values(), SINE_HZ, 2e6) for scan in recording]) / (2 * np.pi * SINE_HZ * 62.5e-9)
+    phases = np.angle([phasor(scan.values(), Sine.frequency_hz, 2e6) for scan in recording]) / (
+        2 * np.pi * Sine.frequency_hz * 62.5e-9
+    )
     assert np.abs(phases - np.round(phases)).max() < 1e-3
     assert set(np.round(phases)) == {0, 1}
     assert 35 < np.round(phases).sum() < 65
@@ -144,7 +147,7 @@ def test_the_filter_weakens_a_line_before_it_aliases(frequency_hz, filter_hz, ga
 def test_coupling(coupling, mean, amplitude, tmp_path):
     source, hardware = Sine(0.5, offset=0.1), {"input_offset_volts": 0.2}
     volts = take(tmp_path / "a.h5", source, hardware, coupling=coupling, offset_volts=0.25)[2][0].values()
-    assert (volts.mean(), phasor(volts, SINE_HZ, 2e6)) == pytest.approx((mean, amplitude), abs=2e-4)
+    assert (volts.mean(), phasor(volts, Sine.frequency_hz, 2e6)) == pytest.approx((mean, amplitude), abs=2e-4)
 
 
 def test_each_channel_hears_its_own_source(tmp_path):
@@ -164,8 +167,8 @@ def test_the_in_line_filter_stops_aliases_and_keeps_the_phase(tmp_path):
     def volts(frequency_hz):
         return take(tmp_path / "a.h5", Sine(frequency_hz=frequency_hz), {"fir_decimation": 10})[2][0].values()[100:]
 
-    assert volts(SINE_HZ) == pytest.approx(Sine().at(np.arange(100, 20_000) / 2e6), abs=STEP_VOLTS)
-    assert np.abs(volts(2e6 + SINE_HZ)).max() < STEP_VOLTS
+    assert volts(Sine.frequency_hz) == pytest.approx(Sine().at(np.arange(100, 20_000) / 2e6), abs=STEP_VOLTS)
+    assert np.abs(volts(2e6 + Sine.frequency_hz)).max() < STEP_VOLTS
 
 
 def test_the_generator_plays_a_sweep_that_ends_before_detection(tmp_path):

@@ -20,7 +20,8 @@ from ftms import InputError
 from hardware import ErrorCode
 from hardware.ni.runtime import Runtime
 from hardware.ni.server import serving
-from tests.hardware.rigs import STEP_VOLTS, Counter, Sine, behind_niscope, chassis_of
+from scenarios.testing.signals import STEP_VOLTS, Counter, Sine
+from tests.hardware.rigs import behind_niscope, chassis_of
 
 SLOW = Sine(0.8, 1000.0, 0)
 SOURCES = [SLOW, Counter()]

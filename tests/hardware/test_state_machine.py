@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 from hardware import ErrorCode
-from tests.hardware.rigs import Counter, behind_niscope
+from scenarios.testing.signals import Counter
+from tests.hardware.rigs import behind_niscope
 
 RATE_HZ, SCAN_SAMPLES, MEMORY_SAMPLES = 1e6, 4000, 5000
 RelativeTo = niscope.FetchRelativeTo

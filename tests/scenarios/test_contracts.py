@@ -1,6 +1,7 @@
 """The contracts pass what is right, and catch planted faults."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,9 +9,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ftms import PeakList
+from hardware import DigitizerError, ErrorCode, ModelDigitizer, Stamp
 from processing import process
 from scenarios import load_scenario
-from scenarios.testing import Claims, ContractError, check_estimator, replay_estimator, strategies
+from scenarios.testing import (
+    Claims,
+    ContractError,
+    check_digitizer,
+    check_estimator,
+    replay_digitizer,
+    replay_estimator,
+    strategies,
+)
 from scenarios.trial import make_trial
 
 
@@ -97,3 +107,51 @@ def test_an_example_is_its_lines_and_its_noise(example):
     time_s = np.arange(len(transient.samples))[:, None] / transient.sample_rate_hz
     exact = np.exp(-time_s / lines.decay_s) * np.cos(2 * np.pi * lines.frequency_hz * time_s + lines.phase_rad)
     assert np.std(transient.values() - exact @ lines.amplitude) == pytest.approx(noise_rms, rel=0.08)
+
+
+class Faulty(ModelDigitizer):
+    def __init__(self, chassis, fault):
+        super().__init__(chassis)
+        self.fault = fault
+
+    def fetch(self, record, first_sample, codes, timeout_s):
+        first_sample -= self.fault == "off by one" and first_sample > 0
+        first_sample %= 2**31 if self.fault == "32-bit offset" else 2**63
+        record = 0 if self.fault == "first record again" and len(codes) == 2 else record
+        try:
+            stamp = super().fetch(record, first_sample, codes, timeout_s)
+        except DigitizerError as error:
+            if self.fault != "blind to overflow" or error.code != ErrorCode.DATA_OVERWRITTEN:
+                raise
+            codes[:] = 0
+            return Stamp(0.0, 0.0, ((2**-15, 0.0),) * len(codes))
+        if self.fault == "swapped channels":
+            codes[:] = codes[::-1].copy()
+        if self.fault == "lost factor of two":
+            return stamp._replace(scales=tuple((gain / 2, offset) for gain, offset in stamp.scales))
+        return stamp._replace(start_delay_s=0.0) if self.fault == "no start delay" else stamp
+
+
+@pytest.mark.parametrize(
+    ("fault", "sign"),
+    [
+        ("off by one", "Every sample"),
+        ("swapped channels", "Every sample"),
+        ("blind to overflow", "Every sample"),
+        ("first record again", "Every sample"),
+        ("lost factor of two", "volts at their stated times"),
+        ("no start delay", "volts at their stated times"),
+        ("32-bit offset", "32 bits"),
+    ],
+)
+def test_a_planted_fault_in_a_digitizer_is_caught_and_replayed(fault, sign, tmp_path):
+    with pytest.raises(ContractError, match=sign):
+        check_digitizer(partial(Faulty, fault=fault), failure_file=tmp_path / "a.toml")
+    with pytest.raises(ContractError, match=sign):
+        replay_digitizer(partial(Faulty, fault=fault), tmp_path / "a.toml")
+    replay_digitizer(ModelDigitizer, tmp_path / "a.toml")
+
+
+def test_the_error_codes_are_those_of_ni():
+    names = ("INITIATE_NOT_CALLED", "ACQUISITION_IN_PROGRESS", "INVALID_VALUE", "MAX_TIME_EXCEEDED")
+    assert [ErrorCode[name] for name in names] == [-1074118614, -1074118647, -1074135024, -1074126845]
