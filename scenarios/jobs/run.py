@@ -1,5 +1,7 @@
 """Running a scenario."""
 
+import time
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -7,6 +9,9 @@ from ftms.formats import open_recording
 from ftms.formats.files import PathLike
 from ftms.progress import Progress, ignore_progress
 from scenarios import output
+from scenarios.estimators.attempts import Attempt, attempt, hosting, is_judged
+from scenarios.estimators.comparison import summarize_attempts, write_comparison
+from scenarios.estimators.hosting import DEFAULT_TIMEOUT_S, OURS, Estimators, estimator_sources
 from scenarios.jobs.results import Results, read_averaged, write_results
 from scenarios.schema import Scenario
 from scenarios.simulation import simulate
@@ -15,24 +20,42 @@ from scenarios.trial import Trial
 
 
 def run_scenario(
-    scenario: Scenario, out: PathLike, *, report: bool = True, progress: Progress = ignore_progress
+    scenario: Scenario,
+    out: PathLike,
+    *,
+    estimators: Estimators = (),
+    estimator_timeout_s: float = DEFAULT_TIMEOUT_S,
+    report: bool = True,
+    progress: Progress = ignore_progress,
 ) -> Results:
-    """Simulate, acquire, process and score, and write the records and results to the folder `out`."""
-    with output.staged_results(Path(out)) as stage:
+    """Simulate, acquire, process and score, and write the records and results to the folder `out`.
+
+    `estimators` are scored beside ours. `summary["passed"]` is false if one fails or an expectation is not met.
+    """
+    sources = estimator_sources(estimators, estimator_timeout_s)
+    with output.staged_results(Path(out)) as stage, hosting(sources) as hosted:
         simulated = simulate(scenario, stage / output.RECORDS, progress)
         # Processing gets the file and the analyst's settings, and nothing else.
         recording = replace(open_recording(stage / output.RECORDS), source=output.RECORDS)
         transient = read_averaged(recording, None, progress)
         progress("Finding peaks", 0)
-        trial = Trial(scenario, transient, simulated.truth)
+        trial, start_s = Trial(scenario, transient, simulated.truth), time.perf_counter()
         processed = trial.process()
+        elapsed_s = time.perf_counter() - start_s
 
         progress("Scoring", 0)
         score = trial.score(processed.peaks, processed.threshold_snr)
+        attempts = [Attempt(OURS, processed.peaks, score, elapsed_s)]
+        for number, each in enumerate(hosted):
+            progress(f"Running estimator {number + 1}", number / len(hosted))
+            attempts.append(attempt(each, trial, processed.threshold_snr))
+        failures = _failures(scenario, attempts)
         summary = {
             "command": "run",
             "settings": scenario.model_dump(mode="json", exclude_none=True),
-            **summarize(recording, transient, processed, simulated.warnings),
+            "passed": not failures,
+            "failures": failures,
+            **summarize(recording, transient, processed, [*failures, *simulated.warnings]),
             "digitizer": {
                 **asdict(simulated.acquired),
                 "missed_triggers": simulated.missed_triggers,
@@ -40,6 +63,21 @@ def run_scenario(
                 "elapsed_s": simulated.elapsed_s,
             },
         }
+        if hosted:
+            entries = zip(summarize_attempts(attempts), [None, *hosted.values()], strict=True)
+            summary["estimators"] = [entry | {"sha256": checksum} for entry, checksum in entries]
+            write_comparison(stage, attempts, summary, report)
+            theirs = {each.name: each.score.figures if each.score else {"error": each.error} for each in attempts[1:]}
+            score = replace(score, figures=score.figures | {"estimators": theirs})
         results = Results(transient, processed, summary, trial.truth, score)
         write_results(stage, results, scenario.description or "Simulated run", report, progress)
     return results
+
+
+def _failures(scenario: Scenario, attempts: Sequence[Attempt]) -> list[str]:
+    names, failures = [each.name for each in attempts], [each.error for each in attempts if each.error]
+    for each in attempts:
+        if each.score and is_judged(each.name, names):
+            subject = "" if each.name == OURS else f" for {each.name}"
+            failures += [f"Expectation failed{subject}: {text}" for text in scenario.expect.unmet(each.score.numbers())]
+    return failures

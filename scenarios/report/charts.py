@@ -24,8 +24,9 @@ def chart(
     layout = {
         "xaxis": axis(x_label, log_x),
         "yaxis": axis(y_label, log_y) | {"exponentformat": "power" if log_y else "e"},
-        "margin": {"l": 60, "r": 10, "t": 10, "b": 45},
+        "margin": {"l": 60, "r": 30, "t": 10, "b": 45},
         "font": {"family": "system-ui, sans-serif", "size": 12},
+        "modebar": {"orientation": "v"},
         "colorway": _COLORS,
         "showlegend": len(traces) > 1,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
@@ -48,6 +49,13 @@ def points(name: str, x: ArrayLike, y: ArrayLike, *, error: ArrayLike | None = N
     size = 7 if np.size(y) < 200 else 3
     trace = _trace(name, x, y) | {"mode": "lines+markers" if joined else "markers", "marker": {"size": size}}
     return trace if error is None else trace | {"error_y": {"array": _plain(error), "thickness": 1}}
+
+
+def intervals(name: str, x: ArrayLike, y: ArrayLike, low: ArrayLike, high: ArrayLike, *, joined: bool) -> Trace:
+    """Points whose bars run from `low` to `high`."""
+    trace = points(name, x, y, error=np.subtract(high, y), joined=joined)
+    trace["error_y"]["arrayminus"] = _plain(np.subtract(y, low))
+    return trace
 
 
 def bars(name: str, x: ArrayLike, y: ArrayLike) -> Trace:

@@ -170,8 +170,8 @@ def score_peaks(
         "recall_of_unresolved": _mean(found[visibility.is_unresolved & ~(out_of_band | too_weak)]),
         "precision": int(found.sum()) / claim_count,
         "precision_of_lines": (int(found.sum()) + counts["false_ions_on_satellite_lines"]) / claim_count,
-        **_errors(outcomes[found]),
-        "isolated": _errors(outcomes[found & visibility.is_isolated]),
+        **error_figures(outcomes[found]),
+        "isolated": error_figures(outcomes[found & visibility.is_isolated]),
         "ions": {"all": len(main), **{status: int(np.sum(outcomes.status == status)) for status in STATUSES}},
         "peaks": counts,
     }
@@ -191,7 +191,7 @@ def _blended(lines: Lines, found: Flags, cover_hz: Floats) -> Floats:
     return amplitude
 
 
-def _errors(found: Outcomes) -> dict[str, float]:
+def error_figures(found: Outcomes) -> dict[str, float]:
     with np.errstate(divide="ignore", invalid="ignore"):
         over_bound = found.estimator_error_ppb / found.mass_bound_ppb
     return {

@@ -1,0 +1,1 @@
+"""A scenario run over a grid of its keys, with repeats, on local processes or a Dask cluster."""
