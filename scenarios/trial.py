@@ -10,7 +10,7 @@ from ftms.formats import Calibrants, open_recording
 from ftms.peaks import PeakList
 from ftms.transient import Transient
 from processing import Processed, average_scans, process
-from processing.pipeline import checked_band_hz
+from processing.band import checked_band_hz
 from scenarios import output
 from scenarios.schema import Scenario
 from scenarios.scoring.score import Score, score_peaks
@@ -34,7 +34,7 @@ class Trial:
 
     @property
     def band_hz(self) -> tuple[float, float]:
-        return checked_band_hz(self.scenario.processing, self.transient)
+        return checked_band_hz(self.transient, self.scenario.processing.band_hz)
 
     def process(self) -> Processed:
         """By our estimator, as the scenario sets it."""

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 import scipy.fft
-import scipy.linalg
 
 from ftms.arrays import Complexes, Floats, Integers
 
@@ -38,16 +37,23 @@ class FourierBasis:
         ends = (1 + from_middle) * difference
         overlap = (ends[:, np.newaxis] - ends) / apart
         np.fill_diagonal(overlap, diagonal)
-        # One sample's evolution, in the frame that turns at the window's middle, less the identity.
-        change = -(from_middle[:, np.newaxis] * overlap + difference) / (1 + from_middle[:, np.newaxis])
+        # Lines far outside the window leak the same amount into every function.
+        overlap -= overlap.mean(axis=0)
+        overlap -= overlap.mean(axis=1, keepdims=True)
 
-        left, singular, right = _leading_singular(overlap, least_snr * sigma * count**2 / 2)
-        if len(singular) == 0:
-            return singular, singular, 0
-        growth = np.linalg.eigvals(left.conj().T @ change @ right.conj().T / singular[:, np.newaxis])
+        signal = _leading_directions(overlap, least_snr * sigma * count**2 / 2)
+        rank = signal.shape[1]
+        if rank == 0:
+            return np.empty(0), np.empty(0), 0
+        # One sample's evolution multiplies a line's vector by a diagonal, but for terms from the ends of the record,
+        # which are projected out. `growth` is its eigenvalue, in the frame that turns at the window's middle, less 1.
+        ends = np.linalg.qr(np.stack([np.ones(len(turns)), from_middle], axis=1))[0]
+        before, change = (factor[:, np.newaxis] * signal for factor in (1 + from_middle, -from_middle))
+        before, change = (matrix - ends @ (ends.conj().T @ matrix) for matrix in (before, change))
+        growth = np.linalg.eigvals(np.linalg.lstsq(before, change, rcond=1e-12)[0])
         samples = count * self.bins_per_function
         exponent = _log1p(growth) * samples
-        return middle * samples + exponent.imag / math.tau, -exponent.real, len(singular)
+        return middle * samples + exponent.imag / math.tau, -exponent.real, rank
 
 
 def bins_at(half_spectrum: Complexes, bins: Integers, length: int) -> Complexes:
@@ -57,16 +63,10 @@ def bins_at(half_spectrum: Complexes, bins: Integers, length: int) -> Complexes:
     return np.where(2 * bins > length, values.conj(), values)
 
 
-def _leading_singular(matrix: Complexes, least: float) -> tuple[Complexes, Floats, Complexes]:
-    """The SVD down to `least`. A pivoted QR first leaves out what is surely smaller, at a tenth of the cost."""
-    basis, triangle, pivots = scipy.linalg.qr(matrix, pivoting=True, mode="economic", check_finite=False)
-    kept = int(np.sum(np.abs(triangle.diagonal()) > least / 2.5)) + 4
-    # A power step turns the chosen columns toward the leading directions, which noise has tilted them from.
-    rows = np.linalg.qr(triangle[:kept, np.argsort(pivots)].conj().T)[0]
-    basis = np.linalg.qr(matrix @ rows)[0]
-    left, singular, right = np.linalg.svd(basis.conj().T @ matrix, full_matrices=False)
-    rank = int(np.sum(singular > least))
-    return basis @ left[:, :rank], singular[:rank], right[:rank]
+def _leading_directions(matrix: Complexes, least: float) -> Complexes:
+    """The left singular vectors whose values exceed `least`."""
+    left, singular, _ = np.linalg.svd(matrix)
+    return left[:, : min(int(np.sum(singular > least)), len(matrix) - 3)]
 
 
 def _log1p(values: Complexes) -> Complexes:

@@ -17,6 +17,7 @@ from ftms.spectrum import Spectrum
 _REACH = 14
 _TAP_COUNT = 2 * _REACH + 1
 _TERMS = 15
+_FEWEST_FOR_THREADS = 2000
 
 
 class LocalPolynomials:
@@ -39,7 +40,10 @@ class LocalPolynomials:
             taps = _taylor_taps()
             _expand(spectrum.values, points[share], stride, tap_phases, taps, self._coefficients[share])
 
-        map_shares(expand, range(len(points)))
+        if len(points) < _FEWEST_FOR_THREADS:
+            expand(range(len(points)))
+        else:
+            map_shares(expand, range(len(points)))
         self._coefficients *= point_phases[:, np.newaxis]
 
     def near(self, position_bins: Floats) -> Floats:

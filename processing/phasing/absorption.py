@@ -17,7 +17,7 @@ from ftms.spectrum import Profile, Spectrum
 from ftms.transient import Transient
 from processing.fourier.interpolation import LocalPolynomials
 from processing.fourier.line_shape import line_shape
-from processing.fourier.transform import fourier_spectrum, weighted_spectrum
+from processing.fourier.transform import hann_spectrum, weighted_spectrum
 from processing.fourier.windows import window_name
 from processing.noise import NoiseProfile, estimate_noise
 from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, find_peaks, require_threshold
@@ -52,8 +52,8 @@ class Magnitudes:
     peaks: PeakList
 
     @classmethod
-    def measure(cls, transient: Transient, threshold_snr: float = DEFAULT_THRESHOLD_SNR) -> "Magnitudes":
-        spectrum = fourier_spectrum(transient)
+    def measure(cls, transient: Transient, threshold_snr: float, at_hand: Spectrum | None = None) -> "Magnitudes":
+        spectrum = hann_spectrum(transient, at_hand)
         noise = estimate_noise(spectrum)
         return cls(noise, find_peaks(spectrum, min(threshold_snr, DEFAULT_THRESHOLD_SNR), noise))
 
@@ -180,7 +180,7 @@ class Phaser:
         tops = Tops(tops.point, frequency_hz / profile.step_hz, height)[is_peak]
         frequency_hz, height, sigma, decay = (column[is_peak] for column in (frequency_hz, height, sigma, decay))
         seen = self._magnitudes.peaks
-        is_unphased |= distance_to_nearest(seen.frequency_hz, frequency_hz) > seen.width_hz / 2
+        is_unphased |= distance_to_nearest(seen.frequency_hz, frequency_hz) > np.maximum(seen.width_hz, 2 / duration_s)
 
         lead = np.clip(self._function.group_delay_s(frequency_hz) / duration_s, -0.25, 1) * is_corrected
         gain = shape.gain(decay) + lead * np.exp(np.minimum(decay * lead, 1) / 2) / shape.mean_weight

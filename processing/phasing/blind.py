@@ -122,8 +122,9 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     searched = _strongest(ions, _MOST_SEARCHED)
     center_hz = float(searched.frequency_hz[0] + searched.frequency_hz[-1]) / 2
     strong = _strongest(ions, _MOST_SMOOTHED)
+    allowed_rad = float(np.fmin(0.02 + 4 * searched.phase_rad_error.max(), math.acos(_CONVINCING_COHERENCE)))
     best = _Candidate(Law(), 0.0, -math.inf)
-    for candidates in _rounds(searched.frequency_hz - center_hz, np.exp(1j * searched.phase_rad), hint):
+    for candidates in _rounds(searched.frequency_hz - center_hz, np.exp(1j * searched.phase_rad), hint, allowed_rad):
         best = max([best, *candidates], key=lambda each: each.evidence)
         function, coherence = _with_residual(best, center_hz, strong, transient.start_delay_s)
         if best.evidence > (_LEAST_EVIDENCE if coherence > _CONVINCING_COHERENCE else _OVERWHELMING_EVIDENCE):
@@ -141,12 +142,14 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     return Phasing(None, coherence, len(strong), (warning,))
 
 
-def _rounds(offset_hz: Floats, phasors: Complexes, hint: float | None) -> Iterator[list[_Candidate]]:
+def _rounds(
+    offset_hz: Floats, phasors: Complexes, hint: float | None, allowed_rad: float
+) -> Iterator[list[_Candidate]]:
     """Candidates, from ever costlier searches."""
     width_hz = float(offset_hz[-1] - offset_hz[0])
 
     def refined(laws: list[Law], unknowns: int, curvature_share: float = 1.0) -> list[_Candidate]:
-        return [_refine(law, offset_hz, phasors, unknowns, curvature_share) for law in laws]
+        return [_refine(law, offset_hz, phasors, unknowns, curvature_share, allowed_rad) for law in laws]
 
     simple = [candidate for unknowns in range(min(len(phasors), 2) + 1) for candidate in refined([Law()], unknowns)]
     if len(phasors) < 3:
@@ -166,7 +169,9 @@ def _rounds(offset_hz: Floats, phasors: Complexes, hint: float | None) -> Iterat
             return
 
 
-def _refine(law: Law, offset_hz: Floats, phasors: Complexes, unknowns: int, curvature_share: float) -> _Candidate:
+def _refine(
+    law: Law, offset_hz: Floats, phasors: Complexes, unknowns: int, curvature_share: float, allowed_rad: float
+) -> _Candidate:
     """Robust least squares on the first `unknowns` of phase, delay and curvature."""
     half_hz = max(float(offset_hz[-1]), 1e-9)
     powers = np.vander(offset_hz / half_hz, 3, increasing=True)[:, :unknowns]
@@ -189,7 +194,7 @@ def _refine(law: Law, offset_hz: Floats, phasors: Complexes, unknowns: int, curv
     # Each unknown can make one peak fit, whatever its phase.
     evidence = _log_odds(error_rad[unknowns:]) - math.log(rivals) - unknowns
     # With too few peaks for any evidence, a law that fits them all must still come first.
-    fits_all = math.cos(error_rad[-1]) > _CONVINCING_COHERENCE
+    fits_all = error_rad[-1] < allowed_rad
     return _Candidate(law, phase_rad, evidence if fits_all or evidence > _LEAST_EVIDENCE else evidence - 1e3)
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scenarios.cli import mass_options
+from scenarios.cli import abundance_options, mass_options, method_options
 
 if TYPE_CHECKING:
     from scenarios.schema import Scenario
@@ -17,6 +17,8 @@ _PROCESSING_KEYS = (
     "threshold",
     "threshold_snr",
     "band_hz",
+    *method_options.KEYS,
+    *abundance_options.KEYS,
     *mass_options.KEYS,
 )
 
@@ -41,19 +43,22 @@ def add_folder_options(parser: argparse.ArgumentParser) -> None:
 
 def add_processing_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("processing").add_argument
-    add("--method", choices=["ft"], help="the estimator")
-    add("--mode", choices=["magnitude"], help="the kind of spectrum")
+    add("--method", choices=["ft", "fit", "fdm", "xft"], help="the estimator (default: ft)")
+    add("--mode", choices=["magnitude", "absorption", "double-phase"], help="the kind of spectrum (default: magnitude)")
     add("--window", metavar="NAME", help="none, hann (default), hamming, blackman-harris or kaiser-bessel")
     add("--zero-fills", type=int, metavar="N", help="each doubles the points of the spectrum (default: 1)")
     add("--threshold", choices=["n-sigma", "valley"], help="where noise ends (default: n-sigma)")
     add("--threshold-snr", type=float, metavar="N", help="the N of N sigma (default: 6)")
     add("--band", dest="band_hz", type=float, nargs=2, metavar=("LOW_HZ", "HIGH_HZ"), help="report only these peaks")
+    method_options.add_method_options(parser)
+    abundance_options.add_abundance_options(parser)
     mass_options.add_mass_options(parser)
 
 
 def processing_choices(options: argparse.Namespace) -> dict[str, Any]:
     """The processing settings that were given, by key."""
-    return {key: value for key in _PROCESSING_KEYS if (value := getattr(options, key, None)) is not None}
+    given = {key: value for key in _PROCESSING_KEYS if (value := getattr(options, key, None)) is not None}
+    return given | method_options.saved_choices(options)
 
 
 def chosen_scenario(options: argparse.Namespace) -> "Scenario":
