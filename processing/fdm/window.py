@@ -9,8 +9,9 @@ import scipy.linalg
 from ftms.arrays import Columns, Complexes, Flags, Floats
 from processing.fdm.basis import FourierBasis, bins_at
 
-# A square Hankel matrix estimates a frequency with 4/3 of the least possible variance (Hua and Sarkar 1990).
-_INEFFICIENCY = math.sqrt(4 / 3)
+# A square Hankel matrix estimates a frequency with 4/3 of the least possible variance (Hua and Sarkar 1990), and
+# projecting out the leakage of far lines costs about an eighth more.
+_INEFFICIENCY = math.sqrt(4 / 3 * 9 / 8)
 _KEPT_SNR_SHARE = 0.8
 _CHECK_SNR_SHARE = 0.6
 _STILL_ERRORS = 4.0

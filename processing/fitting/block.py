@@ -16,7 +16,9 @@ from processing.fitting.shape import fill_shape, half_width_bins
 
 _MOST_STEPS = 40
 _LEAST_DECAY = -2.0
-_RIDGE = 1e-13
+# Lines that meet can grow without bound, and cancel. Their powers may add up to this many times that of the bins.
+_MOST_CANCELLED_POWER = 100.0
+_RIDGE = 1e-11
 # Keeps a line of no amplitude, whose position means nothing, from making the equations singular.
 _LEAST_CURVATURE = 1e-4
 
@@ -42,6 +44,7 @@ def solve_block(rows: Rows, window: Window, tolerance: float, residual: Complexe
     curvature, gradient, step = np.empty((4 * count, 4 * count)), np.empty(4 * count), np.empty(4 * count)
     trial, trial_residual = rows.copy(), np.empty_like(residual)
     cost = _project(rows, window, basis, gram, factor, step, residual)
+    most_own_power = _MOST_CANCELLED_POWER * inner(window.values, window.values).real
     damping = due = 0.0
     is_fresh = True
     for _ in range(_MOST_STEPS):
@@ -57,7 +60,7 @@ def solve_block(rows: Rows, window: Window, tolerance: float, residual: Complexe
             break
         _take_step(rows, step, window, trial)
         trial_cost = _project(trial, window, basis, gram, factor, step, trial_residual)
-        is_fresh = trial_cost < cost
+        is_fresh = trial_cost < cost and _own_power(trial) <= max(_own_power(rows), most_own_power)
         if is_fresh:
             damping *= 0.2 if cost - trial_cost > 0.5 * due else 1.0
             cost = trial_cost
@@ -93,6 +96,14 @@ def remove_mean(values: Complexes) -> None:
         total += value
     for index in range(len(values)):
         values[index] -= total * (1 / len(values))
+
+
+@kernel
+def _own_power(rows: Rows) -> float:
+    power = 0.0
+    for row in rows:
+        power += abs(row["value"]) ** 2 / (1 + 2 * max(row["decay"], 0.0))
+    return power
 
 
 @kernel

@@ -25,7 +25,7 @@ _STALLED_SHARE = 0.7
 _MOST_STALLS = 2
 _UNSETTLED_SHARE = 0.001
 # Wide enough that the errors allow for every neighbour that raises them by 1%.
-_POLISH = Pass(link_bins=10.0, usual_block=16)
+_POLISH = Pass(link_bins=10.0, usual_block=16, most_added=0)
 
 
 class Search:
@@ -66,12 +66,12 @@ class Search:
             if is_still and not is_looking and not is_clearer:
                 break
             record.subtract(rows)
-        return self.polish(rows)
+        return self.polish(rows, least_gain)
 
-    def polish(self, rows: Rows) -> Rows:
-        """Refit, with no line added or removed, until the lines are still."""
+    def polish(self, rows: Rows, least_gain: float = 0.0) -> Rows:
+        """Refit, with no line added, until the lines are still. Those that explain less than `least_gain` go."""
         for _ in range(self._allowed_passes() // 4):
-            rows = self._pass(rows, _POLISH)
+            rows = self._pass(rows, _POLISH._replace(least_gain=least_gain, misfit=self.misfit))
             if _count_unsettled(rows) <= _UNSETTLED_SHARE * len(rows):
                 break
         return rows

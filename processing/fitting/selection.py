@@ -106,8 +106,14 @@ def _count_above(values: Complexes, power: float) -> int:
 
 
 @kernel
-def _is_definite(row: Rows) -> bool:
-    return row["is_given"] or abs(row["value"]) >= _LEAST_AMPLITUDE_ERRORS * row["amplitude_error"]
+def _is_definite(row: Rows, caution: float) -> bool:
+    return row["is_given"] or abs(row["value"]) >= caution * _LEAST_AMPLITUDE_ERRORS * row["amplitude_error"]
+
+
+@kernel
+def _cancel(row: Rows, other: Rows) -> bool:
+    is_near = abs(row["position"] - other["position"]) < 0.2 * (1 + half_width_bins(row["decay"]))
+    return is_near and abs(row["value"] + other["value"]) < 0.5 * abs(row["value"])
 
 
 @kernel
@@ -139,6 +145,7 @@ def _prune(rows: Rows, cost: float, window: Window, test: Test, residual: Comple
             for line in range(len(rows)):
                 row = rows[line]
                 significance[line] = math.inf if row["is_given"] else (abs(row["value"]) / row["amplitude_error"]) ** 2
+                significance[line] = 0.0 if math.isnan(significance[line]) else significance[line]
         weakest = 0
         for line in range(len(rows)):
             weakest = line if significance[line] < significance[weakest] else weakest
@@ -159,11 +166,13 @@ def _prune(rows: Rows, cost: float, window: Window, test: Test, residual: Comple
 def _is_twin(rows: Rows, line: int) -> bool:
     """Whether the line has no definite amplitude, and lies so near another that their positions cannot be told."""
     row = rows[line]
-    if _is_definite(row):
-        return False
     for other in range(len(rows)):
         apart = abs(rows[other]["position"] - row["position"])
-        if other != line and apart < math.hypot(row["position_error"], rows[other]["position_error"]):
+        if other != line and not row["is_given"] and _cancel(row, rows[other]) and not _is_definite(row, 2.5):
+            return True
+        if _is_definite(row, 1.0):
+            continue
+        if other != line and not apart > math.hypot(row["position_error"], rows[other]["position_error"]):
             return True
     return False
 
