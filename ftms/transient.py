@@ -96,7 +96,7 @@ class Recording:
             return self.read_scan(index)
         except InputError as error:
             place = f"{self.source}, scan {index}" if self.scan_count > 1 else self.source
-            raise InputError(f"{place}: {error}") from None
+            raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
 
     def __iter__(self) -> Iterator[Transient]:
         return (self[scan] for scan in range(self.scan_count))

@@ -1,5 +1,8 @@
 """Test signals and files, made without any of the code under test."""
 
+import base64
+import zlib
+
 import numpy as np
 
 RATE_HZ = 1e6
@@ -43,4 +46,43 @@ def write_icr2ls(path, samples, cal_type=6):
         "Comment:\r\nSampleRate: 1\r\nEnd\r\nCommentEnd\r\nEnd\r\n\x1b"
     )
     path.write_bytes(header.encode("ascii") + np.asarray(samples).astype("<f4").tobytes())
+    return path
+
+
+def write_midas(path, samples, storage="float", dtype="<f4", line_end="\n", **changes):
+    entries = {"Storage Type": storage, "Voltage Scale": 0.25, "Data Points": len(samples), "sweeprate": 50}
+    entries |= {"Bandwidth": f"{RATE_HZ / 2:e}", "Source Coeff0": 1.44e8, "Source Coeff1": -1e9, **changes}
+    lines = ["MIDAS Data File v3.0", "", "Data Parameters:", *(f"{key}: {value}" for key, value in entries.items())]
+    printed = "".join(f"{value:e}{line_end}" for value in samples).encode()
+    payload = printed if dtype == "text" else np.asarray(samples).astype(dtype).tobytes()
+    path.write_bytes(line_end.join([*lines, "Data:", ""]).encode() + payload)
+    return path
+
+
+def write_spectra(path, spectra, dtype="<f8", packed=True):
+    """mzML, from (m/z, intensity, accessions of the spectrum's terms)."""
+    kind = {"<f4": "MS:1000521", "<f8": "MS:1000523"}[dtype], "MS:1000574" if packed else "MS:1000576"
+
+    def terms(accessions):
+        return "".join(f'<cvParam accession="{accession}"/>' for accession in accessions)
+
+    def array(values, accession):
+        raw = np.asarray(values, dtype).tobytes()
+        text = base64.b64encode(zlib.compress(raw) if packed else raw).decode()
+        group = '<referenceableParamGroupRef ref="kind"/>'
+        return f"<binaryDataArray>{group}{terms([accession])}<binary>{text}</binary></binaryDataArray>\n"
+
+    body = "".join(
+        f'<spectrum id="s{index}" defaultArrayLength="{len(mz)}">{terms(accessions)}<scanList><scan>'
+        f'<cvParam accession="MS:1000016" value="{index + 1}" unitAccession="UO:0000031"/></scan></scanList>\n'
+        f"<binaryDataArrayList>{array(intensity, 'MS:1000515')}{array(mz, 'MS:1000514')}"
+        "</binaryDataArrayList></spectrum>\n"
+        for index, (mz, intensity, accessions) in enumerate(spectra)
+    )
+    path.write_text(
+        f'<?xml version="1.0"?><mzML xmlns="http://psi.hupo.org/ms/mzml"><referenceableParamGroup id="kind">'
+        f'{terms(kind)}</referenceableParamGroup><run><spectrumList count="{len(spectra)}">\n{body}'
+        "</spectrumList></run></mzML>",
+        encoding="utf-8",
+    )
     return path

@@ -78,9 +78,9 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         temporary.replace(path)
     except OSError as error:
-        if error.errno != errno.ENOSPC:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
-        raise InputError(f"The disk is full, so {path.name} was not written. Free some space.") from None
+        raise InputError(f"The disk has no room for {path.name} ({error.strerror}). Free some space.") from None
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -10,7 +10,7 @@ from numpy.lib import format as npy_format
 from ftms.errors import InputError
 from ftms.formats.files import count_whole_records, read_samples, replacing
 from ftms.formats.header import choose_sample_rate
-from ftms.formats.traits import alike
+from ftms.formats.traits import alike, left_behind
 from ftms.transient import Recording, Scans, Transient
 
 SIGNATURE = b"\x93NUMPY"
@@ -49,7 +49,10 @@ def write_npy(path: Path, scans: Scans) -> tuple[str, ...]:
                 shape = (len(scans), len(scan.samples))[len(scans) == 1 :]
                 npy_format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": shape})
             stream.write(scan.values().astype("<f8", copy=False).data)
-    return (f"{path.name} holds no sample rate or mass law. Its rate is {scan.sample_rate_hz!r} Hz.",)
+    return (
+        f"{path.name} does not hold its sample rate, which is {scan.sample_rate_hz!r} Hz.",
+        *left_behind(scan, path),
+    )
 
 
 def _read_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[np.generic], int]:

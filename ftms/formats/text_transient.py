@@ -11,6 +11,7 @@ from ftms.formats.header import choose_channel, choose_sample_rate
 from ftms.formats.number_table import NumberTable, read_number_table
 from ftms.formats.tables import write_table
 from ftms.formats.time_axis import rate_from_times, seconds_per_unit
+from ftms.formats.traits import left_behind
 from ftms.transient import Recording, Scans, Transient
 
 _PEAK_HEADING = re.compile(r"(?i)m/z|(?<![a-z])(mz|mass)(?![a-z])")
@@ -47,7 +48,7 @@ def write_text_transient(path: Path, scans: Scans) -> tuple[str, ...]:
     scan = scans[0]
     time_s = scan.start_delay_s + np.arange(len(scan.samples)) / scan.sample_rate_hz
     write_table(path, {"time_s": time_s, "volts" if scan.unit == "V" else "value": scan.values()})
-    return (f"{path.name} holds no mass law.",) * (scan.mass_law is not None)
+    return left_behind(scan, path)
 
 
 def _rises(column: Floats) -> bool:

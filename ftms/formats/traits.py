@@ -1,6 +1,7 @@
 """All of a transient but its samples, as plain values that a file can hold."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ftms.errors import InputError
@@ -56,6 +57,12 @@ def read_shared_traits(stored: Mapping[str, Any]) -> dict[str, Any]:
 def require_version(version: Any, newest: int, place: object) -> None:
     if int(version) > newest:
         raise InputError(f"{place} has format version {version}, which is too new. Upgrade ftms-twin.")
+
+
+def left_behind(scan: Transient, path: Path) -> tuple[str, ...]:
+    """Warnings for a file that holds nothing but values."""
+    offset = f"{path.name} is narrowband: add {scan.frequency_offset_hz!r} Hz to its frequencies."
+    return (f"{path.name} holds no mass law.",) * bool(scan.mass_law) + (offset,) * bool(scan.frequency_offset_hz)
 
 
 def alike(scans: Iterable[Transient]) -> Iterator[Transient]:

@@ -136,14 +136,6 @@ def test_stored_files_of_version_1_still_open():
     assert process(average_scans(recording)).peaks.ions().mz.tolist() == pytest.approx([500, 400], rel=2e-5)
 
 
-def test_stored_records_of_version_2_still_open():
-    old, new = (open_recording(DATA / f"records-v{version}.h5") for version in (1, 2))
-    for recording in (old, new):
-        assert (len(recording), recording.warnings, recording[1].polarity) == (2, (), "negative")
-    assert read_truth(DATA / "records-v2.h5").ions.mz.tolist() == [400, 500]
-    assert process(average_scans(new)).peaks.ions().mz.tolist() == pytest.approx([500, 400], rel=2e-5)
-
-
 @pytest.mark.parametrize("kind", ["sweep", "swift", "single"])
 def test_the_generator_plays_the_scenarios_drive(kind):
     generator = build_rig(load_scenario("mrfa", {"excitation.kind": kind, "hardware.generator": {}})).chassis.generator

@@ -40,27 +40,27 @@ def write_bruker(folder: Path, scans: Scans) -> tuple[str, ...]:
     with replacing_folder(folder) as stage:
         with (stage / ("ser" if len(scans) > 1 else "fid")).open("wb") as stream:
             for scan in scans:
-                counts = scan.samples if step == 1 else np.rint(np.divide(scan.samples, step, dtype=np.float64))
+                counts = scan.samples if step is None else np.rint(np.divide(scan.samples, step, dtype=np.float64))
                 stream.write(counts.astype("<i4").data)
                 own.append(OwnTraits.of(scan))
         method = stage / "ftms-twin.m" / METHOD_NAME
         method.parent.mkdir()
         method.write_text(_method_text(like, law), encoding="utf-8", newline="\n")
         (stage / "scan.xml").write_text(_scan_list_text(own, like.duration_s), encoding="utf-8", newline="\n")
-        write_notes(stage, method, like, own, step)
-    if step != 1:
+        write_notes(stage, method, like, own, step or 1.0)
+    if step is not None:
         warnings += (f"Bruker's samples are 32-bit integers, so these were rounded to steps of {step:.3g}.",)
     return warnings
 
 
-def _count_step(scans: Scans) -> float:
-    """1 if the samples fit as they are, or else the power of two that loses least."""
+def _count_step(scans: Scans) -> float | None:
+    """None if the samples fit as they are, or else the power of two that loses least."""
     largest, are_whole = 0.0, True
     for scan in alike(scans):
         largest = max(largest, float(scan.samples.max()), -float(scan.samples.min()))
         are_whole &= scan.samples.dtype.kind != "f" or np.array_equal(np.rint(scan.samples), scan.samples)
     if are_whole and (largest <= _LARGEST_COUNT or np.can_cast(scan.samples.dtype, np.int32)):
-        return 1.0
+        return None
     return math.ldexp(1.0, max(math.frexp(largest)[1] - 30, -1074))
 
 

@@ -1,5 +1,6 @@
 """Writing indexed mzML with psims, from the vocabularies that it carries."""
 
+import warnings
 from collections.abc import Iterable
 from importlib.metadata import version
 from itertools import chain
@@ -13,20 +14,21 @@ from ftms.extras import import_extra
 from ftms.formats.files import PathLike, replacing
 from ftms.mass_spectrum import MassSpectrum
 
+_ID_FORMAT = "scan number only nativeID format"
 _ANALYZERS = {"icr": "fourier transform ion cyclotron resonance", "orbitrap": "orbitrap", None: "mass analyzer type"}
 
 
 def write_mzml(path: PathLike, spectra: Iterable[MassSpectrum], count: int) -> None:
     """Write `count` spectra, one at a time, as zlib-packed float64. Nothing is fetched from the network."""
-    writer_type, cache_type = import_extra("psims.mzml").MzMLWriter, import_extra("psims").OBOCache
+    # On import it warns about a compressor that only another of its formats needs.
+    with warnings.catch_warnings(action="ignore"):
+        writer_type, cache_type = import_extra("psims.mzml").MzMLWriter, import_extra("psims").OBOCache
     remaining = iter(spectra)
     if (first := next(remaining, None)) is None:
         raise InputError(f"There are no spectra to write to {path}.")
     with replacing(Path(path)) as temporary, temporary.open("wb") as stream:
         offline = cache_type(enabled=False, use_remote=False)
-        writer = writer_type(
-            stream, False, vocabulary_resolver=offline, native_id_format="scan number only nativeID format"
-        )
+        writer = writer_type(stream, False, vocabulary_resolver=offline, native_id_format=_ID_FORMAT)
         with writer:
             _write_head(writer, first)
             with writer.run(id="run", instrument_configuration="instrument"), writer.spectrum_list(count=count):
@@ -38,7 +40,10 @@ def write_mzml(path: PathLike, spectra: Iterable[MassSpectrum], count: int) -> N
 
 def _write_head(writer: Any, first: MassSpectrum) -> None:
     writer.controlled_vocabularies()
-    writer.file_description(["mass spectrum", "centroid spectrum" if first.is_centroided else "profile spectrum"])
+    contents = ["mass spectrum", "centroid spectrum" if first.is_centroided else "profile spectrum"]
+    # The schema forbids the empty list of sources that psims would write.
+    source = {"id": "source", "name": "ftms-twin", "location": "file:///", "params": [_ID_FORMAT]}
+    writer.file_description(contents, [source])
     tool = {"custom unreleased software tool": "ftms-twin"}
     writer.software_list([{"id": "ftms-twin", "version": version("ftms-twin"), "params": [tool]}])
     parts = [
@@ -58,7 +63,13 @@ def _write_spectrum(writer: Any, spectrum: MassSpectrum, number: int) -> None:
     if title := "".join(filter(str.isprintable, spectrum.name)):
         terms.append({"spectrum title": title})
     precursor = {"mz": spectrum.precursor_mz, "charge": spectrum.charge, "activation": ["dissociation method"]}
-    time = {"name": "scan start time", "value": spectrum.scan_time_s, "unit_name": "second"}
+    time = {
+        "name": "scan start time",
+        "value": spectrum.scan_time_s,
+        "unit_name": "second",
+        "unit_accession": "UO:0000010",
+        "unit_cv_ref": "UO",
+    }
     writer.write_spectrum(
         spectrum.mz[order],
         spectrum.intensity[order],

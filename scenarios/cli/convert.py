@@ -1,0 +1,38 @@
+"""Write records or spectra in a format that other software reads."""
+
+import argparse
+from pathlib import Path
+
+from scenarios.cli import options as shared
+from scenarios.cli.console import print_warnings, showing_progress
+from scenarios.cli.input_options import KINDS, add_input_options, input_choices
+
+NAME = "convert"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help=KINDS)
+    add("output", type=Path, metavar="OUTPUT", help="transients: .d, .tdms, .h5, .npy or .csv; spectra: .mzML or .mgf")
+    add("--average", action="store_true", help="write the mean of the scans, not each")
+    add("--profile", action="store_true", help="write every point of the spectrum to mzML, not only the ions")
+    add_input_options(parser)
+    shared.add_processing_options(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    with showing_progress() as progress:
+        from processing import ProcessingSettings
+        from scenarios.jobs.convert import convert_file
+
+        warnings = convert_file(
+            options.input,
+            options.output,
+            ProcessingSettings.parse(shared.processing_choices(options), "On the command line"),
+            **input_choices(options),
+            average=options.average,
+            profile=options.profile,
+            progress=progress,
+        )
+    print_warnings(warnings)
+    print(f"Wrote {options.output}")

@@ -1,0 +1,121 @@
+"""Converting a file, so that other software can read it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ftms.errors import InputError
+from ftms.formats import Calibrants, MgfSpectrum, read_calibrants, write_mgf, write_mzml, write_transients
+from ftms.formats.detect import WRITERS
+from ftms.formats.files import PathLike
+from ftms.formats.mzml.read import MzmlFile, is_mzml
+from ftms.mass_spectrum import MassSpectrum
+from ftms.progress import Progress, ignore_progress
+from ftms.transient import Scans, Transient
+from processing import ProcessingSettings, average_scans, process
+from processing.pipeline import checked_band_hz
+from processing.profiles.centroid import centroid_spectrum
+from scenarios.jobs.inputs import Reading
+from scenarios.output import require_distinct
+
+_OF_SPECTRA = (".mzml", ".mgf")
+_HIGHEST_PROFILE_MZ = 1e5
+
+
+def convert_file(
+    path: PathLike,
+    out: PathLike,
+    settings: ProcessingSettings | None = None,
+    *,
+    sample_rate_hz: float | None = None,
+    field_t: float | None = None,
+    channel: int | None = None,
+    scans: Sequence[int] | None = None,
+    calibrants: PathLike | None = None,
+    average: bool = False,
+    profile: bool = False,
+    progress: Progress = ignore_progress,
+) -> tuple[str, ...]:
+    """Write `out` in the format of its extension, and return the warnings.
+
+    For `.mzML` and `.mgf`, each scan is processed and its ions are written, or with `profile` its whole spectrum.
+    """
+    path, out, settings = Path(path), Path(out), settings or ProcessingSettings()
+    reading, suffix = Reading(sample_rate_hz, field_t, channel, scans), out.suffix.lower()
+    if suffix not in (*WRITERS, *_OF_SPECTRA):
+        raise InputError(f"{out} does not end in a known extension. Choose from: .mzML, .mgf, {', '.join(WRITERS)}.")
+    if profile and suffix != ".mzml":
+        raise InputError("Only mzML can hold a profile. Leave out --profile, or write a .mzML file.")
+    inputs = [path, *([] if calibrants is None else [Path(calibrants)])]
+    require_distinct([out], inputs)
+    if is_mzml(path) and suffix in _OF_SPECTRA:
+        if average or calibrants is not None:
+            raise InputError(f"{path} holds spectra, to which --average and --calibrants do not apply here.")
+        file = MzmlFile(path)
+        count = sum(1 for _ in reading.chosen_spectra(file, ignore_progress))
+        spectra = (stored.read() for stored in reading.chosen_spectra(file, progress))
+        _write_spectra(out, spectra if profile else (_centroided(each, settings) for each in spectra), count)
+        return file.warnings
+
+    recording = reading.recording(path)
+    require_distinct([out], [*recording.files, *(folder for each in inputs for folder in each.resolve().parents)])
+    chosen: Scans = reading.chosen_scans(recording, progress)
+    chosen = [average_scans(chosen)] if average else chosen
+    if suffix in WRITERS:
+        if calibrants is not None:
+            raise InputError("Calibrants apply only when spectra are written. Leave them out, or write .mzML or .mgf.")
+        return recording.warnings + write_transients(out, chosen)
+    known, warnings = None if calibrants is None else read_calibrants(calibrants), list(recording.warnings)
+
+    def processed() -> Iterator[MassSpectrum]:
+        for number, scan in zip(reading.scan_numbers(str(path), len(recording)), chosen, strict=False):
+            name = path.resolve().name if len(chosen) == 1 else f"{path.resolve().name}, scan {number}"
+            try:
+                spectrum, own_warnings = _spectrum_of(scan, settings, known, profile)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+            warnings.extend(own_warnings)
+            yield replace(spectrum, name=name)
+
+    _write_spectra(out, processed(), len(chosen))
+    return tuple(dict.fromkeys(warnings))
+
+
+def _spectrum_of(
+    scan: Transient, settings: ProcessingSettings, calibrants: Calibrants | None, profile: bool
+) -> tuple[MassSpectrum, tuple[str, ...]]:
+    if scan.mass_law is None:
+        raise InputError("It has no mass law, and this format needs m/z. For an ICR cell, give --field-tesla.")
+    processed = process(scan, settings, calibrants)
+    if profile:
+        frequency_hz = processed.spectrum.frequency_hz() + scan.frequency_offset_hz
+        mz, intensity = (processed.masses.mass_law or scan.mass_law).mz(frequency_hz), processed.spectrum.magnitude()
+        low_hz, high_hz = checked_band_hz(settings, scan)
+        kept = (frequency_hz >= low_hz) & (frequency_hz <= high_hz) & (mz < _HIGHEST_PROFILE_MZ)
+    else:
+        ions = processed.peaks.ions()
+        mz, intensity, kept = ions.mz, ions.amplitude, np.isfinite(ions.mz)
+    facts = scan.polarity, scan.scan_time_s
+    return MassSpectrum(
+        mz[kept], intensity[kept], not profile, *facts, analyzer=scan.mass_law.analyzer
+    ), processed.warnings
+
+
+def _centroided(spectrum: MassSpectrum, settings: ProcessingSettings) -> MassSpectrum:
+    peaks = centroid_spectrum(spectrum, settings.threshold_snr)
+    return replace(spectrum, mz=peaks.mz, intensity=peaks.amplitude, is_centroided=True)
+
+
+def _write_spectra(out: Path, spectra: Iterable[MassSpectrum], count: int) -> None:
+    if out.suffix.lower() == ".mzml":
+        write_mzml(out, spectra, count)
+    else:
+        write_mgf(out, map(_for_mgf, spectra))
+
+
+def _for_mgf(spectrum: MassSpectrum) -> MgfSpectrum:
+    charge = spectrum.charge and spectrum.charge * (-1 if spectrum.polarity == "negative" else 1)
+    facts = spectrum.mz, spectrum.intensity, spectrum.name, spectrum.precursor_mz
+    return MgfSpectrum(*facts, charge=charge, time_s=spectrum.scan_time_s)

@@ -1,0 +1,65 @@
+"""Opening a user's file as they asked: its rate, channel, scans and mass law."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ftms.errors import InputError
+from ftms.formats import open_recording
+from ftms.formats.files import PathLike
+from ftms.formats.mzml.read import MzmlFile, StoredSpectrum
+from ftms.mass_laws import LedfordLaw
+from ftms.progress import Progress
+from ftms.transient import Recording, Transient
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`field_t` replaces the mass law with that of an ideal ICR cell. `scans` count from 0; None means all."""
+
+    sample_rate_hz: float | None = None
+    field_t: float | None = None
+    channel: int | None = None
+    scans: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.field_t is not None and not 0 < self.field_t < math.inf:
+            raise InputError(f"The magnetic field must be a positive number of teslas, but is {self.field_t}.")
+
+    def recording(self, path: PathLike) -> Recording:
+        stored = open_recording(path, self.sample_rate_hz, self.channel)
+        if self.field_t is None:
+            return stored
+        law = LedfordLaw.for_field(self.field_t)
+        return replace(stored, read_scan=lambda scan: replace(stored.read_scan(scan), mass_law=law))
+
+    def scan_numbers(self, source: str, scan_count: int) -> Sequence[int]:
+        chosen = range(scan_count) if self.scans is None else self.scans
+        if not chosen or any(not 0 <= scan < scan_count for scan in chosen):
+            raise InputError(f"{source} has only scans 0 to {scan_count - 1}. Choose among those.")
+        return chosen
+
+    def chosen_scans(self, recording: Recording, progress: Progress) -> Recording:
+        numbers = self.scan_numbers(recording.source, len(recording))
+
+        def read_scan(index: int) -> Transient:
+            progress("Reading scans", index / len(numbers))
+            return recording[numbers[index]]
+
+        return replace(recording, scan_count=len(numbers), read_scan=read_scan)
+
+    def chosen_spectra(self, file: MzmlFile, progress: Progress) -> Iterator[StoredSpectrum]:
+        if (self.sample_rate_hz, self.field_t, self.channel) != (None, None, None):
+            raise InputError(
+                f"{file.path} holds spectra, to which --sample-rate, --field-tesla and --channel do not apply."
+            )
+        given = count = 0
+        for stored in file:
+            count = stored.index + 1
+            progress("Reading scans", stored.index / max(file.announced_count, count))
+            if self.scans is None or stored.index in self.scans:
+                yield stored
+                given += 1
+                if self.scans is not None and given == len(self.scans):
+                    return
+        self.scan_numbers(str(file.path), count)
