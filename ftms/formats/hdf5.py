@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -20,6 +21,8 @@ from ftms.transient import Recording, Transient
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 FORMAT_NAME = "ftms-twin records"
 FORMAT_VERSION = 1
+# The oldest layout whose structure has checksums. Without them, damage can crash the HDF5 library.
+LAYOUT = ("v108", "v108")
 GAP_ROW = np.dtype([("scan", "<i8"), ("first_sample", "<i8"), ("sample_count", "<i8")])
 
 _CHUNK_SAMPLES = 2**18
@@ -34,15 +37,26 @@ def scan_row(channel_count: int) -> np.dtype[np.void]:
 
 
 def write_shared_traits(file: h5py.File, like: Transient) -> None:
-    file.attrs.update(format=FORMAT_NAME, format_version=FORMAT_VERSION)
-    for name, value in shared_traits(like).items():
-        file.attrs[name] = json.dumps(value, default=str) if name in _KEPT_AS_JSON else value
+    for name, value in {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **shared_traits(like)}.items():
+        stored = json.dumps(value, default=str) if name in _KEPT_AS_JSON else value
+        # Text of variable length lies outside HDF5's checksums.
+        file.attrs[name] = np.bytes_(stored) if isinstance(stored, str) else stored
+
+
+def _attribute(file: h5py.File, name: str) -> Any:
+    stored = file.attrs.get(name)
+    value = stored.decode("ascii") if isinstance(stored, bytes) else stored
+    return json.loads(value) if name in _KEPT_AS_JSON else value
 
 
 def write_records(path: PathLike, scans: Iterable[Transient]) -> None:
     """Store scans that differ only in their samples, times and scales."""
     # Through a Python file, a full disk is a plain OSError. HDF5's own driver crashes as it tries to close the file.
-    with replacing(Path(path)) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
+    with (
+        replacing(Path(path)) as temporary,
+        temporary.open("w+b") as stream,
+        h5py.File(stream, "w", libver=LAYOUT) as file,
+    ):
         rows = []
         for index, scan in enumerate(alike(scans)):
             samples, length = (
@@ -67,7 +81,7 @@ def reading_hdf5(path: Path) -> Iterator[h5py.File]:
     """One of our files, open for reading. Whatever damage makes h5py raise becomes an `InputError`."""
     try:
         with h5py.File(path, "r") as file:
-            if str(file.attrs.get("format")) != FORMAT_NAME:
+            if str(_attribute(file, "format")) != FORMAT_NAME:
                 raise InputError(f"{path} is HDF5, but not a file of ftms-twin records. Save the samples as .npy.")
             require_version(file.attrs["format_version"], FORMAT_VERSION, path)
             yield file
@@ -91,7 +105,7 @@ def open_hdf5(path: Path, sample_rate_hz: float | None = None, channel: int | No
             raise ValueError("it claims more samples than it holds")
         has_channels = file["samples"].ndim == 3
         chosen, channel_warnings = choose_channel(path, file["samples"].shape[1] if has_channels else 1, channel)
-        stored = {name: json.loads(value) if name in _KEPT_AS_JSON else value for name, value in file.attrs.items()}
+        stored = {name: _attribute(file, name) for name in file.attrs}
         shared = read_shared_traits(stored)
         shared["sample_rate_hz"], warnings = choose_sample_rate(path, shared["sample_rate_hz"], sample_rate_hz)
         warnings += channel_warnings + tuple(_faults(scans, int(stored.get("planned_scans", 0))))

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ftms.arrays import Floats, Samples
 from ftms.errors import InputError
@@ -23,7 +22,7 @@ class Band:
         """As many real samples at twice the rate, with each line at its distance from `low_hz` and its amplitude."""
         pairs = interleaved.astype(np.float64).view(np.complex128)
         pairs *= np.exp(1j * math.tau * ((self.reference_hz - self.low_hz) / self.width_hz * np.arange(len(pairs)) % 1))
-        return scipy.fft.irfft(scipy.fft.fft(pairs, overwrite_x=True), len(interleaved))
+        return np.fft.irfft(np.fft.fft(pairs), len(interleaved))
 
 
 def narrow_band(method: Header, sample_rate_hz: float) -> Band:
