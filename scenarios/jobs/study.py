@@ -12,6 +12,7 @@ import numpy as np
 from ftms.errors import InputError, suggest
 from ftms.formats.files import PathLike
 from ftms.formats.tables import write_table
+from ftms.numerics.compiled import thread_count
 from ftms.progress import Progress, ignore_progress
 from scenarios import output
 from scenarios.report.page import render_page
@@ -21,6 +22,26 @@ from scenarios.summary import versions
 
 ROWS, TABLE = "studies.csv", "studies.md"
 HEADER = ("Quantity", "Published", "Ours", "Tolerance", "Basis", "Result")
+
+_INTRODUCTION = """# Published results, rerun
+
+```sh
+ftms study --list
+ftms study sidebands four-x --out out   # report.html has the figures, and studies.csv the numbers
+ftms study --all --out out              # out/studies.md is this page; copy it to docs/ to renew it
+```
+
+`--reduced` uses fewer and shorter records, as the tests do. The exit status is 1 if a study fails, or if a row misses
+its tolerance and gives no reason.
+
+Our numbers come from simulated records unless a study says otherwise, and published ones serve only for comparison.
+A *derived* row has no free parameter; a *tuned* one names what was set to match the paper. Tolerances are fixed before
+a study is run, and a row that misses stays here with its reason. "The thesis" is Kozhinov (2015), EPFL thesis 6384.
+
+At the {size} size, {reproduced} of these {rows} rows are reproduced, and {tuned} of the {rows} are tuned. The run took
+{seconds:,.0f} s on {threads} cores.
+
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +89,7 @@ def run_studies(
             progress(f"Study {name}", done / len(chosen))
             results.append(_run(name, full))
         write_table(stage / ROWS, _columns(results))
-        (stage / TABLE).write_text(markdown_table(results), encoding="utf-8")
+        (stage / TABLE).write_text(markdown_page(results, full), encoding="utf-8")
         if report:
             page = render_page("gallery.html.j2", title="Published results, rerun", studies=results, full=full)
             (stage / output.REPORT).write_text(page, encoding="utf-8")
@@ -80,13 +101,23 @@ def run_studies(
     return results
 
 
-def markdown_table(results: Sequence[StudyResult]) -> str:
+def markdown_page(results: Sequence[StudyResult], full: bool) -> str:
+    """From a full run of all studies, this is docs/studies.md."""
+
     def line(cells: Sequence[str]) -> str:
         return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |\n"
 
-    text = ""
+    rows = [row for each in results for row in each.findings.rows]
+    text = _INTRODUCTION.format(
+        size="full" if full else "reduced",
+        reproduced=sum(row.verdict == "reproduced" for row in rows),
+        rows=len(rows),
+        tuned=sum(bool(row.tuned) for row in rows),
+        seconds=sum(each.elapsed_s for each in results),
+        threads=thread_count(),
+    )
     for each in results:
-        text += f"### `{each.name}`\n\n{each.title}. {each.source}.\n\n"
+        text += f"## `{each.name}`\n\n{each.title}. {each.source}.\n\n{each.method}\n\n"
         if each.error:
             text += f"This study failed: {each.error}\n\n"
         else:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ftms import SampleClock
 from scenarios import load_design
 from twin import Twin, TwinSettings
 
@@ -26,3 +27,10 @@ def plain_twin(design: str, cell_changes: Mapping[str, Any] | None = None, *, se
     cell = load_design(design, {f"cell.{key}": value for key, value in (cell_changes or {}).items()}).cell
     settings = TwinSettings.parse({**_EFFECTS_OFF, "magnet": {"field_t": 10}, "cell": cell, **sections}, "study")
     return Twin(settings, np.random.default_rng(seed))
+
+
+def true_frequencies_hz(twin: Twin) -> tuple[float, float]:
+    """The main line's and the magnetron frequency of a twin with one ion, which must have a sideband."""
+    lines = twin.truth(SampleClock(1.0)).lines
+    main_hz, row = lines.frequency_hz[0], np.flatnonzero(lines.magnetron_order)[0]
+    return main_hz, (lines.frequency_hz[row] - lines.order[row] * main_hz) / lines.magnetron_order[row]

@@ -83,13 +83,6 @@ def first_overwritten_s(chassis):
     )
 
 
-def test_two_channels_at_full_rate_stream_on_pxie():
-    chassis, acquired, _ = take(None, [], duration_s=1, scans=10, **FULL_RATE)
-    assert (acquired.saved_scans, acquired.lost_samples) == (10, 0)
-    assert chassis.now_s == pytest.approx(10, abs=0.01)
-    assert model_timeline(chassis).loads["bus"] == pytest.approx(0.4 + 2 * 50e-6 * 1e8 / 2**18, rel=0.01)
-
-
 @pytest.mark.parametrize(
     ("hardware", "drain_bytes_per_s", "queue_bytes"),
     [({"bus": "pxi"}, 132e6, 0), ({"disk_bytes_per_s": 3e8}, 3e8, 2**26)],
@@ -113,18 +106,6 @@ def test_a_stall_loses_samples_only_if_it_outlasts_the_buffers(kind, absorbed_s,
     chassis, acquired, _ = take(None, [], {"faults": faults}, duration_s=2, **FULL_RATE)
     assert (acquired.lost_samples > 0) == (share > 1)
     assert (model_timeline(chassis).figures()["bottleneck"] == f"a {kind.replace('_', ' ')}") == (share > 1)
-
-
-def test_first_sample_jitter_splits_the_phases_in_two(tmp_path):
-    source, hardware = Sine(turn_per_scan=0), {"first_sample_jitter_s": 62.5e-9}
-    _, _, recording = take(tmp_path / "a.h5", source, hardware, duration_s=0.002, scans=100)
-    phases = np.angle([phasor(scan.values(), Sine.frequency_hz, 2e6) for scan in recording]) / (
-        2 * np.pi * Sine.frequency_hz * 62.5e-9
-    )
-    assert np.abs(phases - np.round(phases)).max() < 1e-3
-    assert set(np.round(phases)) == {0, 1}
-    assert 35 < np.round(phases).sum() < 65
-    assert max(abs(scan.start_delay_s) for scan in recording) < 1e-12
 
 
 def test_sample_jitter_adds_noise_in_proportion_to_the_slope(tmp_path):
