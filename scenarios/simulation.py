@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from ftms.arrays import Floats
 from ftms.errors import InputError
 from ftms.formats import open_recording
 from ftms.formats.files import PathLike, replacing, require_free_space
@@ -29,6 +30,7 @@ from twin.truth_file import write_truth
 
 SIMULATED = {"format": "ftms-twin", "simulated": True}
 _MOST_GENERATOR_SAMPLES = 2**27
+_MOST_SCAN_AMPLITUDES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +114,9 @@ def simulate(scenario: Scenario, path: PathLike, progress: Progress = ignore_pro
         if acquired.saved_scans == 0:
             raise InputError(f"No scan was acquired. {acquired.stopped_by}")
         capture = rig.chassis.captures[-1]
-        truth = _recorded_truth(rig.twin, capture, acquired)
+        truth, scan_amplitudes = _recorded_truth(rig.twin, capture, acquired)
         with h5py.File(temporary, "r+") as file:
-            write_truth(file, truth, scenario.model_dump_json(exclude_none=True))
+            write_truth(file, truth, scenario.model_dump_json(exclude_none=True), scan_amplitudes)
     warnings = [] if acquired.stopped_by is None else [f"The acquisition stopped early. {acquired.stopped_by}"]
     warnings += rig.twin.warnings
     if aliased := int(np.sum(truth.main_lines.frequency_hz >= acquired.stored_rate_hz / 2)):
@@ -130,13 +132,17 @@ def simulate(scenario: Scenario, path: PathLike, progress: Progress = ignore_pro
     return Simulated(truth, acquired, missed, fullest_bytes, rig.chassis.now_s, tuple(warnings))
 
 
-def _recorded_truth(twin: Twin, capture: Capture, acquired: Acquired) -> Truth:
-    """The twin's truth, on the stored record's nominal time axis and with the converter's noise added."""
+def _recorded_truth(twin: Twin, capture: Capture, acquired: Acquired) -> tuple[Truth, Floats | None]:
+    """The twin's truth, on the stored record's nominal time axis and with the converter's noise added.
+
+    With it come the ions' amplitudes in each scan, unless they are too many.
+    """
     records, configuration = capture.records[: acquired.saved_scans], acquired.configuration
     decimation = configuration.sample_rate_hz / acquired.stored_rate_hz
     taken = capture.clock(records[0])
     clock = SampleClock(taken.rate_hz / decimation, taken.start_s + acquired.decimation_delay_s)
-    truth = twin.truth(clock, [record.scan for record in records])
+    scans = [record.scan for record in records]
+    truth = twin.truth(clock, scans)
     stretch = taken.rate_hz / configuration.sample_rate_hz
     step_volts = configuration.volts_per_count * configuration.counts_per_step
     averaged = len(records) * decimation * capture.hardware.fir_decimation
@@ -146,4 +152,5 @@ def _recorded_truth(twin: Twin, capture: Capture, acquired: Acquired) -> Truth:
         decay_s=truth.lines.decay_s * stretch,
         noise_rms_volts=np.hypot(truth.lines.noise_rms_volts, step_volts / np.sqrt(12 * averaged)),
     )
-    return Truth(truth.ions, lines)
+    fits = len(scans) * len(truth.ions) <= _MOST_SCAN_AMPLITUDES
+    return Truth(truth.ions, lines), twin.amplitudes(clock, scans) if fits else None

@@ -15,6 +15,7 @@ from ftms.signal_source import SampleClock
 from ftms.transient import Transient
 from twin.line_engine import Clouds, LineEngine
 from twin.preamplifier import SETTLING_SAMPLES
+from twin.samples.elution import Column
 from twin.samples.sample import sample_ions
 from twin.settings import TwinSettings
 from twin.trajectories.scan import PushedScan
@@ -33,6 +34,7 @@ class _Stream(IntEnum):
     NOISE = auto()
     SECOND_CHANNEL_NOISE = auto()
     PARTICLES = auto()
+    ELUTION = auto()
 
 
 class Twin:
@@ -51,6 +53,12 @@ class Twin:
         self._engine = LineEngine(settings, ions, self._generator(_Stream.DECAY))
         self.mass_law, self.lost_ions = self._engine.stored_mass_law(), self._engine.lost
         self.drive = self._engine.launch.drive
+        self._column = Column(
+            settings.elution,
+            settings.sample.compounds,
+            self._engine.ions,
+            lambda peak: self._generator(_Stream.ELUTION, peak),
+        )
         self._last_scan: tuple[tuple[int, SampleClock], Truth] | None = None
         self._last_piece: tuple[tuple[int, SampleClock, range], Floats] | None = None
         # The channels share this, so that the ions are pushed once for both.
@@ -128,11 +136,15 @@ class Twin:
         )
         return Truth(replace(first.ions, abundance=abundance), lines)
 
+    def amplitudes(self, clock: SampleClock, scans: Sequence[int]) -> Floats:
+        """Of each ion's main line, with a row for each scan."""
+        return np.array([self._scan_truth(scan, clock).main_lines.amplitude for scan in scans])
+
     def _generator(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=key))
 
     def _clouds(self, scan: int) -> Clouds:
-        return self._engine.clouds(scan, self._generator(_Stream.JITTER, scan))
+        return self._engine.clouds(scan, self._generator(_Stream.JITTER, scan), self._column.levels(scan))
 
     def _ion_volts(self, scan: int, clock: SampleClock, piece: range) -> Floats:
         if not self.settings.trajectories.enabled:

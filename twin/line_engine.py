@@ -37,7 +37,7 @@ class Clouds:
 
 
 class LineEngine:
-    """`lost` holds the ions that excitation drove onto an electrode."""
+    """`lost` holds the ions that excitation drove onto an electrode, and `ions` the others."""
 
     def __init__(self, settings: TwinSettings, ions: Ions, rng: np.random.Generator) -> None:
         self._settings = settings
@@ -47,8 +47,8 @@ class LineEngine:
             # An orbit that the user asked for by its size is a mistake if it cannot exist.
             self.trap.orbit(self.trap.usual_size_m)
         self._survives = self.launch.sizes_m <= largest_size_m(self.trap, float(self.launch.sizes_m.max()))
-        self._ions, self.lost = ions[self._survives], ions[~self._survives]
-        if len(self._ions) == 0:
+        self.ions, self.lost = ions[self._survives], ions[~self._survives]
+        if len(self.ions) == 0:
             raise InputError("Every ion hits an electrode during excitation. Lower excitation.amplitude_v.")
         self._sizes_m = self.launch.sizes_m[self._survives]
 
@@ -56,22 +56,22 @@ class LineEngine:
         orbits = [self.trap.orbit(size_m) for size_m in nodes_m.tolist()]
         # The instrument is calibrated on the orbit that most of the signal has.
         typical_m = np.quantile(
-            self._sizes_m, 0.5, weights=self._ions.abundance * self._sizes_m + 1e-300, method="inverted_cdf"
+            self._sizes_m, 0.5, weights=self.ions.abundance * self._sizes_m + 1e-300, method="inverted_cdf"
         )
         self._typical = self.trap.orbit(float(typical_m))
         kept = _kept_terms(self.trap.terms, orbits, self._typical, settings.satellites)
-        require_at_most(len(self._ions) * len(kept), MAX_LINES, "lines", "Raise satellites.weakest.")
+        require_at_most(len(self.ions) * len(kept), MAX_LINES, "lines", "Raise satellites.weakest.")
         self._terms = Terms(*(column[kept, np.newaxis] for column in self.trap.terms))
 
         def for_each_ion(values: list[np.ndarray]) -> np.ndarray:
             if len(nodes_m) == 1:
-                return np.broadcast_to(values[0], (len(self._ions), *values[0].shape))
+                return np.broadcast_to(values[0], (len(self.ions), *values[0].shape))
             return CubicSpline(nodes_m, values)(self._sizes_m)
 
         self._fractions = for_each_ion([orbit.fractions[:, kept] for orbit in orbits]).transpose(1, 2, 0)
         self._forces = for_each_ion([orbit.forces for orbit in orbits])
         spreads = for_each_ion([orbit.force_spreads for orbit in orbits])
-        self._width_hz = orbit_width_hz(self.trap, self._ions.mz, self._forces, spreads)
+        self._width_hz = orbit_width_hz(self.trap, self.ions.mz, self._forces, spreads)
         rates_per_s = collision_rates_per_s(settings.decay, ions, settings.cell.shape == "orbitrap", rng)
         self._collision_rates_per_s = rates_per_s[self._survives]
 
@@ -83,11 +83,14 @@ class LineEngine:
         density = charges * space_charge.density_per_charge_c_per_m3
         return self.trap.mass_law(self._typical.forces, density, int(self._terms.order[0, 0]))
 
-    def clouds(self, scan: int, rng: np.random.Generator) -> Clouds:
-        factors, phase_shifts_rad = self._settings.jitter.draw(len(self._ions), rng)
-        ions = replace(self._ions, abundance=self._ions.abundance * factors)
+    def clouds(self, scan: int, rng: np.random.Generator, levels: Floats | float = 1.0) -> Clouds:
+        """`levels` multiplies the abundances."""
+        factors, phase_shifts_rad = self._settings.jitter.draw(len(self.ions), rng)
+        ions = replace(self.ions, abundance=self.ions.abundance * factors * levels)
         density = self._settings.space_charge.density_of_others_c_per_m3(ions.abundance)
         frequencies = self.trap.frequencies(ions.mz, self._forces, density, scan)
+        stretch = self._settings.jitter.frequency_factor(scan, rng)
+        frequencies = Frequencies(*(stretch * mode_hz for mode_hz in frequencies))
         phase_rad = self.launch.phase_rad(frequencies.measured_hz) + phase_shifts_rad
         return Clouds(ions, self._sizes_m, phase_rad, frequencies, density, self._collision_rates_per_s)
 

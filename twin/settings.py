@@ -8,6 +8,7 @@ from twin.decay import Decay
 from twin.excitation import Excitation
 from twin.jitter import Jitter
 from twin.preamplifier import Preamplifier
+from twin.samples.elution import Elution
 from twin.samples.sample import Sample
 from twin.space_charge import SpaceCharge
 from twin.traps.settings import Magnet, OrbitSettings
@@ -39,6 +40,7 @@ class Trajectories(Settings):
 
 class TwinSettings(Settings):
     sample: Sample
+    elution: Elution | None = None
     cell: CellDesign = CellDesign.model_validate({})
     magnet: Magnet = Magnet()
     orbit: OrbitSettings = OrbitSettings()

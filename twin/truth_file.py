@@ -6,15 +6,20 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ftms.arrays import Floats
 from ftms.errors import InputError
 from ftms.formats.files import PathLike, require_file
 from ftms.formats.hdf5 import reading_hdf5
 from twin.samples.ions import Ions
 from twin.truth import IonLines, Truth
 
+_SCAN_AMPLITUDES = "truth/scans/amplitude"
 
-def write_truth(file: h5py.File, truth: Truth, scenario_json: str) -> None:
+
+def write_truth(file: h5py.File, truth: Truth, scenario_json: str, scan_amplitudes: Floats | None = None) -> None:
     """The scenario is kept here, and not with the records, because it gives the truth away."""
+    if scan_amplitudes is not None:
+        file.create_dataset(_SCAN_AMPLITUDES, data=scan_amplitudes, fletcher32=True)
     file.create_dataset("truth/scenario", data=scenario_json)
     for table_name, table in (("ions", truth.ions), ("lines", truth.lines)):
         for name, column in table.columns().items():
@@ -29,6 +34,17 @@ def read_truth(path: PathLike) -> Truth:
         if "truth" not in file:
             raise InputError(f"{path} holds no truth, so its records were not simulated.")
         return Truth(Ions(**_columns(file["truth/ions"])), IonLines(**_columns(file["truth/lines"])))
+
+
+def read_scan_amplitudes(path: Path, scans: slice) -> Floats | None:
+    """Each ion's true amplitude in these scans. None if the file does not hold them."""
+    if not (path.is_file() and h5py.is_hdf5(path)):
+        return None
+    with h5py.File(path, "r") as file:
+        if _SCAN_AMPLITUDES not in file:
+            return None
+    with reading_hdf5(path) as file:
+        return file[_SCAN_AMPLITUDES][scans]
 
 
 def _columns(group: h5py.Group) -> dict[str, Any]:

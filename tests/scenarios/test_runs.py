@@ -24,7 +24,8 @@ def read_csv(path):
         return list(csv.DictReader(stream))
 
 
-@pytest.mark.parametrize("name", builtin_scenarios())
+# An LC-MS run is not for averaging. test_quantify.py covers it.
+@pytest.mark.parametrize("name", [name for name in builtin_scenarios() if name != "tmt-lcms"])
 def test_built_in_scenarios_find_what_can_be_found(name, tmp_path):
     results = run_scenario(load_scenario(name), tmp_path, report=False)
     score = read_json(tmp_path / "score.json")

@@ -36,6 +36,10 @@ class Compound(Settings):
     """H, none, Li, Na, K, Rb, Cs, Ag, NH4, F, Cl, Br, I, HCOO, CH3COO or NO3; one is added for each charge."""
     adduct_abundances: tuple[_Positive, ...] = ()
     """One for each adduct; equal if left out."""
+    elutes_at_scan: float | None = None
+    """The top of its own Gaussian elution peak, where it has its full abundance. It needs a name or a peptide."""
+    elution_width_scans: float = Field(20.0, gt=0)
+    """Of that peak, at half height."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,8 +47,14 @@ class Compound(Settings):
             raise ValueError("give either formula or peptide.")
         _require_one_each("charge_abundances", self.charge_abundances, "charges", self.charges)
         _require_one_each("adduct_abundances", self.adduct_abundances, "adducts", self.adducts)
+        if self.elutes_at_scan is not None and not self.label:
+            raise ValueError("a compound with elutes_at_scan needs a name.")
         self.molecule()
         return self
+
+    @property
+    def label(self) -> str:
+        return self.name or self.peptide or ""
 
     def molecule(self) -> Formula:
         if self.peptide is not None:
@@ -101,7 +111,7 @@ def sample_ions(sample: Sample, rng: np.random.Generator) -> Ions:
     threshold = sample.isotope_threshold if sample.isotopes else None
     for compound in sample.compounds:
         for ion, charge, abundance in compound.states(sample.sign):
-            parts.append(isotopologues(ion, charge, abundance, threshold, compound.name or compound.peptide or ""))
+            parts.append(isotopologues(ion, charge, abundance, threshold, compound.label))
             count += len(parts[-1])
             require_at_most(count, MAX_IONS, "ions", "Raise sample.isotope_threshold, or use fewer compounds.")
     require_at_most(count, MAX_IONS, "ions", "Use fewer.")

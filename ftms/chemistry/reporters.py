@@ -1,0 +1,29 @@
+"""The reporter ions of tandem mass tags: C₈H₁₆N⁺, with some atoms heavy."""
+
+from ftms.chemistry.formula import Formula
+
+
+def _reporter(nominal_mz: int, heavy_nitrogen: bool) -> Formula:
+    heavy_carbons = nominal_mz - 126 - heavy_nitrogen
+    nitrogen = "15N" if heavy_nitrogen else "N"
+    return Formula.from_counts({"C": 8 - heavy_carbons, "13C": heavy_carbons, "H": 16, nitrogen: 1})
+
+
+def _series(count: int) -> dict[str, Formula]:
+    later = {f"{mz}{atom}": _reporter(mz, atom == "N") for mz in range(127, 136) for atom in "NC"[: 136 - mz]}
+    return dict([("126", _reporter(126, False)), *later.items()][:count])
+
+
+def reporter_sets() -> dict[str, dict[str, Formula]]:
+    """Each kit's cations, by the names on its tubes.
+
+    >>> list(reporter_sets()["tmt10"])
+    ['126', '127N', '127C', '128N', '128C', '129N', '129C', '130N', '130C', '131']
+    """
+    return {
+        "tmt6": {str(mz): _reporter(mz, mz % 2 == 1) for mz in range(126, 132)},
+        "tmt10": _series(9) | {"131": _reporter(131, True)},
+        "tmt11": _series(11),
+        "tmt16": _series(16),
+        "tmt18": _series(18),
+    }

@@ -1,0 +1,213 @@
+"""Fitting blocks of scans, with what a survey of the run has taught."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ftms.arrays import Flags, Floats, Integers
+from processing.quantitation.cluster_fit import CLUSTER, COMMON, LINE, Records
+from processing.quantitation.layout import Layout
+from processing.quantitation.learning import (
+    Belief,
+    common_turn,
+    drift_from_neighbours,
+    pool_lines,
+    pool_phases,
+    without_prior,
+)
+from processing.quantitation.local_spectra import BinReader, LocalSpectra
+from processing.quantitation.locking import Lock, Matcher
+from processing.quantitation.scan_fit import fit_freely, fit_jointly
+from processing.quantitation.strangers import MOST_STRANGERS
+
+# The bins on each side of a cluster. They hold 99% of a line's power.
+MARGIN_BINS = 16
+
+_TELLING_SNR = 5.0
+_LOCK_ERROR_BINS = 0.4
+_SHIFT_BINS = 0.5
+_LEAST_SCATTER_PPM, _UNLEARNT_SCATTER_PPM = 0.02, 0.5
+_LEARNING_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """Of each target: its position at no offset, its decay and its phase. `track_ppm` is known at `track_scans`."""
+
+    position: Belief
+    decay: Belief
+    phase: Belief
+    turn_variance: float
+    track_scans: Integers
+    track_ppm: Floats
+    track_variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A row for each scan. `slots` picks the targets from `lines`."""
+
+    lines: Records
+    clusters: Records
+    slots: Integers
+    common: Floats
+    common_variance: Floats
+
+    def of_targets(self, field: str) -> np.ndarray:
+        return self.lines[field][:, self.slots]
+
+    def is_telling(self) -> Flags:
+        variance = np.maximum(self.of_targets("radial_variance"), self.of_targets("tangential_variance") / 4)
+        return np.abs(self.of_targets("amplitude")) ** 2 > _TELLING_SNR**2 * variance
+
+
+class Fitter:
+    """Making one learns from the `survey`."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        reader: BinReader,
+        survey: LocalSpectra,
+        search_ppm: float,
+        tolerance_ppm: float,
+        learn_phases: bool,
+    ) -> None:
+        self._layout, self._reader, self._tolerance_ppm = layout, reader, tolerance_ppm
+        self._slots = np.arange(len(layout.rows)) + MOST_STRANGERS * layout.cluster_of
+        self._per_radian = layout.frequency_hz / layout.frequency_hz.mean()
+        self._first_delay_s = float(survey.start_delay_s[0])
+        self._lock_variance = (_LOCK_ERROR_BINS / np.abs(layout.bins_per_ppm).max()) ** 2
+        self._matcher = Matcher(layout, reader, search_ppm, tolerance_ppm)
+        self._lock = self._matcher.lock(survey)
+        self.knowledge = self._first_knowledge(self._lock, survey)
+        offset_ppm = self._lock.track_ppm
+        for _ in range(_LEARNING_ROUNDS):
+            fitted = self._fit_freely(survey, offset_ppm)
+            self.knowledge = self._learn(fitted, survey)
+            offset_ppm = np.where(fitted.is_telling().any(axis=1), fitted.common[:, 0], self.knowledge.track_ppm)
+        self._lock = replace(self._lock, position_bins=self.knowledge.position.mean)
+        if learn_phases:
+            fitted = self._fit_freely(survey, offset_ppm)
+            phase, turn_variance = pool_phases(self._phases(fitted, survey), self._per_radian)
+            self.knowledge = replace(self.knowledge, phase=phase, turn_variance=turn_variance)
+
+    def fit(self, spectra: LocalSpectra) -> Fitted:
+        known = self.knowledge
+        expected_ppm = np.interp(spectra.scans, known.track_scans, known.track_ppm)
+        locked_ppm = self._matcher.follow(spectra, self._lock, expected_ppm)
+        prior = self._prior(locked_ppm)
+        fitted = self._fit_freely(spectra, locked_ppm)
+        with_phases = bool(np.isfinite(known.phase.variance).any())
+        if with_phases:
+            if known.turn_variance > 0.1**2:
+                fitted.common[:, 2] = common_turn(self._phases(fitted, spectra), known.phase, self._per_radian)
+            # A turn that is anyone's guess has no favourite value.
+            prior[:, 2, 0] = fitted.common[:, 2] * (known.turn_variance > 0.5**2)
+            fitted = self._fit_jointly(spectra, fitted, prior, True)
+        offsets = without_prior(fitted.common[:, 0], fitted.common_variance[:, 0], Belief(*prior[:, 0].T))
+        offsets.variance[~fitted.is_telling().any(axis=1)] = np.inf
+        doubt = known.track_variance + (locked_ppm - expected_ppm) ** 2
+        drift = drift_from_neighbours(offsets, Belief(expected_ppm, doubt))
+        prior[:, 0, 0], prior[:, 0, 1] = drift.mean, drift.variance
+        return self._fit_jointly(spectra, fitted, prior, with_phases)
+
+    def _first_knowledge(self, lock: Lock, survey: LocalSpectra) -> Knowledge:
+        ones, slope = np.ones(len(self._slots)), np.abs(self._layout.bins_per_ppm)
+        position = Belief(lock.position_bins, np.minimum(slope * self._tolerance_ppm / 2, 0.25) ** 2)
+        decay = Belief(lock.decay * ones, (1 + lock.decay / 2) ** 2 * ones)
+        return Knowledge(position, decay, Belief(0 * ones, np.inf * ones), 1.0, survey.scans, lock.track_ppm, np.inf)
+
+    def _learn(self, fitted: Fitted, survey: LocalSpectra) -> Knowledge:
+        known, slope, is_telling = self.knowledge, self._layout.bins_per_ppm, fitted.is_telling()
+        # Each line is judged against its own prior, which the search for strangers may have loosened.
+        found = {}
+        for name, shared in (
+            ("position", fitted.common[:, :2] @ np.stack([slope, 1 - self._per_radian])),
+            ("decay", 0),
+        ):
+            prior = Belief(fitted.of_targets(f"{name}_prior"), fitted.of_targets(f"{name}_prior_variance"))
+            found[name] = without_prior(fitted.of_targets(name) - shared, fitted.of_targets(f"{name}_variance"), prior)
+            found[name].variance[~is_telling] = np.inf
+        # Positions are pooled in ppm, about where the lock put them.
+        origin = self._lock.position_bins
+        in_ppm = pool_lines(
+            Belief((found["position"].mean - origin) / slope, found["position"].variance / slope**2),
+            Belief((known.position.mean - origin) / slope, known.position.variance / slope**2),
+            np.full(len(slope), _LEAST_SCATTER_PPM**2),
+            np.full(len(slope), min(_UNLEARNT_SCATTER_PPM, self._tolerance_ppm / 2) ** 2),
+        )
+        usual = np.abs(known.decay.mean)
+        decay = pool_lines(found["decay"], known.decay, (0.002 + 0.02 * usual) ** 2, (0.01 + 0.2 * usual) ** 2)
+        known = replace(known, position=Belief(origin + in_ppm.mean * slope, in_ppm.variance * slope**2), decay=decay)
+
+        is_found = is_telling.any(axis=1)
+        if not is_found.any():
+            return replace(known, track_variance=min(self._tolerance_ppm**2, self._lock_variance))
+        offset_ppm = fitted.common[is_found, 0]
+        smooth_ppm = median_filter(offset_ppm, 5, mode="nearest") if len(offset_ppm) > 10 else offset_ppm
+        return replace(
+            known,
+            track_ppm=np.interp(survey.scans, survey.scans[is_found], smooth_ppm),
+            track_variance=float(np.mean((offset_ppm - smooth_ppm) ** 2))
+            + min(self._tolerance_ppm**2, self._lock_variance),
+        )
+
+    def _phases(self, fitted: Fitted, spectra: LocalSpectra) -> Belief:
+        amplitude, is_telling = fitted.of_targets("amplitude"), fitted.is_telling()
+        variance = fitted.of_targets("tangential_variance") / np.where(is_telling, np.abs(amplitude) ** 2, 1)
+        return Belief(np.angle(amplitude) - self._waiting_rad(spectra), np.where(is_telling, variance, np.inf))
+
+    def _waiting_rad(self, spectra: LocalSpectra) -> Floats:
+        return 2 * np.pi * np.outer(spectra.start_delay_s - self._first_delay_s, self._layout.frequency_hz)
+
+    def _prior(self, offset_ppm: Floats) -> Floats:
+        prior = np.zeros((len(offset_ppm), COMMON, 2))
+        prior[:, 0, 0], prior[:, :, 1] = offset_ppm, (self._lock_variance, _SHIFT_BINS**2, self.knowledge.turn_variance)
+        return prior
+
+    def _fit_freely(self, spectra: LocalSpectra, offset_ppm: Floats) -> Fitted:
+        lines, clusters, prior = *self._start(spectra, offset_ppm), self._prior(offset_ppm)
+        fit_freely(spectra.values, self._layout.sample_count, lines, clusters, prior, self._tolerance_ppm)
+        common = prior[:, :, 0].copy()
+        return self._fit_jointly(spectra, Fitted(lines, clusters, self._slots, common, common), prior, False)
+
+    def _fit_jointly(self, spectra: LocalSpectra, fitted: Fitted, prior: Floats, with_phases: bool) -> Fitted:
+        count = self._layout.sample_count
+        variance = fit_jointly(spectra.values, count, fitted.lines, fitted.clusters, fitted.common, prior, with_phases)
+        return replace(fitted, common_variance=variance)
+
+    def _start(self, spectra: LocalSpectra, offset_ppm: Floats) -> tuple[Records, Records]:
+        layout, reader, known, first = self._layout, self._reader, self.knowledge, self._layout.bounds[:-1]
+        position = known.position.mean + np.outer(offset_ppm, layout.bins_per_ppm)
+        lines = np.zeros((len(offset_ppm), self._slots[-1] + 1 + MOST_STRANGERS), LINE)
+        for name, value in {
+            "position": position,
+            "decay": known.decay.mean,
+            "position_prior": known.position.mean,
+            "position_prior_variance": known.position.variance,
+            "decay_prior": known.decay.mean,
+            "decay_prior_variance": known.decay.variance,
+            "phase_prior": known.phase.mean + self._waiting_rad(spectra),
+            "phase_prior_variance": known.phase.variance,
+            "bins_per_ppm": layout.bins_per_ppm,
+            "bins_per_shift": 1 - self._per_radian,
+            "phase_per_radian": self._per_radian,
+        }.items():
+            lines[name][:, self._slots] = value
+        low = np.rint(position[:, first] - MARGIN_BINS).clip(reader.low, reader.high - 2 * MARGIN_BINS).clip(reader.low)
+        high = np.rint(position[:, layout.bounds[1:] - 1] + MARGIN_BINS + 1).clip(low + 2 * MARGIN_BINS, reader.high)
+        clusters = np.zeros(low.shape, CLUSTER)
+        for name, value in {
+            "first_line": self._slots[first],
+            "target_count": np.diff(layout.bounds),
+            "line_count": np.diff(layout.bounds),
+            "first_bin": low,
+            "bin_count": high - low,
+            "start": low + reader.shift,
+            "sigma": spectra.sigma,
+            "inflation": 1,
+        }.items():
+            clusters[name] = value
+        return lines, clusters

@@ -1,0 +1,196 @@
+"""The abundances of known ions in every scan of a run."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ftms.arrays import Floats, Integers, Texts
+from ftms.errors import InputError
+from ftms.formats.impurities import Impurities
+from ftms.formats.targets import Targets
+from ftms.settings import Settings
+from ftms.transient import Scans, Transient
+from processing.quantitation.cluster_fit import LINE
+from processing.quantitation.fitter import MARGIN_BINS, Fitted, Fitter
+from processing.quantitation.layout import lay_out
+from processing.quantitation.local_spectra import BinReader, LocalSpectra
+from processing.quantitation.locking import FAR_REACH
+from processing.quantitation.strangers import MOST_STRANGERS
+from processing.quantitation.unmixing import unmixing_for
+
+FLAGS = ("weak", "interference", "misfit")
+
+_FEWEST_SAMPLES = 128
+_BLOCK_SCANS = 256
+_BLOCK_BYTES = 2**25
+_WEAK_ERRORS = 3.0
+_INTERFERING_BINS = 3.0
+_INTERFERING_SHARE = 0.02
+_MISFIT_INFLATION, _MISFIT_SHARE = 3.0, 0.003
+_FLAG_TEXTS = np.array([" ".join(flag for bit, flag in enumerate(FLAGS) if code >> bit & 1) for code in range(8)])
+
+
+class QuantifySettings(Settings):
+    duration_s: float | None = Field(None, gt=0)
+    """Use only this much of each scan."""
+    delay_s: float = Field(0.0, ge=0)
+    """Skip this much at the start of each scan. Amplitudes are those at the first sample that is used."""
+    phases: Literal["learn", "free"] = "learn"
+    """Whether to hold each ion's phase as tightly as it repeats from scan to scan."""
+    search_ppm: float = Field(20.0, ge=0, le=1000)
+    """How far the stored mass law may be off. Several targets that agree are followed five times as far."""
+    tolerance_ppm: float = Field(5.0, ge=0.01, le=1000)
+    """How far a target may lie from where the others put it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Abundances:
+    """A row for each scan. Those with a column for each target have them in the order of the list.
+
+    `amplitude` is that of the ion's line at the first sample. `abundance` is that, corrected for impurities and times
+    the target's sensitivity factor. With known phases, noise can make either negative.
+    """
+
+    scan: Integers
+    time_s: Floats
+    offset_ppm: Floats
+    """Of the measured m/z values from the listed ones, as they drift together."""
+    abundance: Floats
+    abundance_error: Floats
+    amplitude: Floats
+    amplitude_error: Floats
+    snr: Floats
+    """The amplitude over the noise of a plain FFT, which is the standard error of a lone, undamped line."""
+    interfering_mz: Floats
+    flags: Texts
+
+
+class Quantifier:
+    """Making one surveys up to 256 of the scans. `blocks` then reads them all, in memory that does not grow."""
+
+    def __init__(
+        self,
+        scans: Scans,
+        targets: Targets,
+        settings: QuantifySettings | None = None,
+        impurities: Impurities | None = None,
+        chosen: Sequence[int] | None = None,
+    ) -> None:
+        settings = settings or QuantifySettings()
+        self.targets, self.chosen = targets, range(len(scans)) if chosen is None else chosen
+        if len(targets) == 0 or len(self.chosen) == 0:
+            raise InputError("There must be at least one target and one scan.")
+        if not 0 <= min(self.chosen) <= max(self.chosen) < len(scans):
+            raise InputError(f"There are only scans 0 to {len(scans) - 1}. Choose among those.")
+        self._like = scans[0]
+        skipped_count, sample_count = _used_samples(self._like, settings)
+        self._unmixing = unmixing_for(targets, impurities, self._like, sample_count)
+        self._layout = layout = lay_out(self._unmixing.lines, self._like, sample_count)
+        self._places = np.argsort(layout.rows)[: len(targets)]
+        self.duration_s = layout.duration_s
+
+        reach_ppm = (FAR_REACH + 1) * settings.search_ppm + 2 * settings.tolerance_ppm
+        self._reader = BinReader(
+            scans, layout, reach_ppm * np.abs(layout.bins_per_ppm) + MARGIN_BINS + 2, skipped_count
+        )
+        line_bytes = LINE.itemsize * (len(layout.rows) + MOST_STRANGERS * len(layout.bounds))
+        self._block_scans = min(max(_BLOCK_BYTES // (self._reader.bytes_per_scan + line_bytes), 8), _BLOCK_SCANS)
+        spread = np.unique(np.linspace(0, len(self.chosen) - 1, self._block_scans).round().astype(int))
+        survey = self._reader.read(sorted({self.chosen[place] for place in spread.tolist()}))
+        self._whole_run = survey if survey.scans.tolist() == list(self.chosen[: self._block_scans + 1]) else None
+        learn_phases = settings.phases == "learn"
+        self._fitter = Fitter(layout, self._reader, survey, settings.search_ppm, settings.tolerance_ppm, learn_phases)
+        self.warnings = layout.warnings
+
+    def learnt(self) -> dict[str, Floats]:
+        """For each target. A decay that is not significant, and a phase that was not learnt, are NaN."""
+        known, layout = self._fitter.knowledge, self._layout
+        has_phase, decays = np.isfinite(known.phase.variance), known.decay.mean > 2 * np.sqrt(known.decay.variance)
+        columns = {
+            "frequency_hz": layout.frequency_hz,
+            "own_offset_ppm": (known.position.mean - layout.position_bins) / layout.bins_per_ppm,
+            "decay_s": layout.duration_s / np.where(decays, known.decay.mean, np.nan),
+            "phase_rad": np.where(has_phase, known.phase.mean, np.nan),
+            "phase_scatter_rad": np.where(has_phase, np.sqrt(known.phase.variance), np.nan),
+        }
+        return {name: column[self._places] for name, column in columns.items()}
+
+    def blocks(self) -> Iterator[Abundances]:
+        count = math.ceil(len(self.chosen) / self._block_scans)
+        for block in range(count):
+            scans = self.chosen[block * len(self.chosen) // count : (block + 1) * len(self.chosen) // count]
+            spectra = self._whole_run or self._reader.read(scans)
+            yield self._describe(spectra, self._fitter.fit(spectra))
+
+    def _describe(self, spectra: LocalSpectra, fitted: Fitted) -> Abundances:
+        clusters = fitted.clusters[:, self._layout.cluster_of]
+        value, error = fitted.of_targets("amplitude"), np.sqrt(fitted.of_targets("radial_variance"))
+        expected_rad = fitted.of_targets("phase_prior") + fitted.of_targets("phase_per_radian") * fitted.common[:, 2:]
+        is_opposed = np.isfinite(fitted.of_targets("phase_prior_variance")) & (
+            np.cos(np.angle(value) - expected_rad) < 0
+        )
+        size = np.abs(value)
+        amplitude = np.where(is_opposed, -size, size)
+        pull, interfering_bins = self._strongest_stranger(fitted)
+        is_interfered = pull > np.maximum(2 * error, _INTERFERING_SHARE * size)
+        is_poor = (clusters["inflation"] > _MISFIT_INFLATION) & (error > _MISFIT_SHARE * size)
+        code = ~(amplitude > _WEAK_ERRORS * error) + 2 * is_interfered + 4 * (is_poor | (clusters["is_misfit"] > 0))
+        law, layout, offset_ppm = self._like.mass_law, self._layout, fitted.common[:, 0]
+        interfering_bins -= np.outer(offset_ppm, layout.bins_per_ppm)
+        interfering_hz = np.where(is_interfered, interfering_bins / layout.duration_s, np.nan)
+        interfering_mz = law.mz(interfering_hz + self._like.frequency_offset_hz) if law else np.nan * interfering_hz
+        places = self._places
+        return Abundances(
+            spectra.scans,
+            spectra.time_s,
+            offset_ppm,
+            *self._unmixing.apply(amplitude[:, places], error[:, places]),
+            *(each[:, places] for each in (amplitude, error, amplitude / clusters["sigma"], interfering_mz)),
+            _FLAG_TEXTS[code[:, places]],
+        )
+
+    def _strongest_stranger(self, fitted: Fitted) -> tuple[Floats, Floats]:
+        """For each target, the most that a nearby stranger would add to its peak, and where that stranger is."""
+        clusters = fitted.clusters[0, self._layout.cluster_of]
+        slots = (clusters["first_line"] + clusters["target_count"])[:, np.newaxis] + np.arange(MOST_STRANGERS)
+        position = fitted.lines["position"][:, slots]
+        distance = np.abs(position - fitted.of_targets("position")[..., np.newaxis])
+        distance /= 1 + np.abs(fitted.of_targets("decay"))[..., np.newaxis] / 6
+        pull = np.abs(fitted.lines["amplitude"][:, slots]) / np.maximum(np.pi * distance, 1)
+        pull *= distance < _INTERFERING_BINS
+        return pull.max(axis=2), np.take_along_axis(position, pull.argmax(axis=2)[..., np.newaxis], 2)[..., 0]
+
+
+def quantify(
+    scans: Scans, targets: Targets, settings: QuantifySettings | None = None, impurities: Impurities | None = None
+) -> Abundances:
+    """Fit the targets in each scan, and return all the results at once.
+
+    >>> time_s = np.arange(4096) / 4096
+    >>> pair = Transient(2 * np.cos(2 * np.pi * 1000.2 * time_s) + np.sin(2 * np.pi * 1000.7 * time_s), 4096)
+    >>> quantify([pair], Targets(["a", "b"], frequency_hz=[1000.2, 1000.7])).abundance.round(3).tolist()
+    [[2.0, 1.0]]
+    """
+    blocks = list(Quantifier(scans, targets, settings, impurities).blocks())
+    return Abundances(
+        *(np.concatenate([getattr(block, field.name) for block in blocks]) for field in fields(Abundances))
+    )
+
+
+def _used_samples(like: Transient, settings: QuantifySettings) -> tuple[int, int]:
+    skipped_count = round(min(settings.delay_s, like.duration_s) * like.sample_rate_hz)
+    count = len(like.samples) - skipped_count
+    if settings.duration_s is not None:
+        if settings.duration_s > 1.001 * count / like.sample_rate_hz:
+            raise InputError(
+                f"The scans last {count / like.sample_rate_hz:.6g} s{' after the delay' * bool(skipped_count)}, which "
+                f"is less than the {settings.duration_s:g} s asked for. Lower --duration; it is in seconds."
+            )
+        count = min(round(settings.duration_s * like.sample_rate_hz), count)
+    if count < _FEWEST_SAMPLES:
+        raise InputError(f"A fit needs at least {_FEWEST_SAMPLES} samples of each scan, but {count} would be used.")
+    return skipped_count, count

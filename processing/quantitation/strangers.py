@@ -1,0 +1,157 @@
+"""Lines that are not targets: finding them in a cluster's residual, and adding them to its fit."""
+
+import math
+
+import numpy as np
+
+from ftms.arrays import Floats
+from ftms.numerics.compiled import kernel
+from processing.quantitation.cluster_fit import (
+    Record,
+    Scan,
+    add_scaled,
+    columns_of,
+    fill_shape,
+    fit_clusters,
+    inner,
+    orthonormalize,
+    remove_mean,
+)
+
+MOST_STRANGERS = 10
+
+# The fall in χ² that a new line must bring. Noise does that about once in 10⁵ clusters.
+SIGNIFICANT = 32.0
+# A residual this small, beside the nearest target, is not worth a line.
+_NEGLIGIBLE_SHARE = 0.003
+_TRIALS_PER_BIN = 4
+_NEAREST_BINS = 0.1
+# Nearer than this to a target, a residual may only mean that the target's shape is not quite the model's.
+_CLOSE_BINS = 1.5
+_LEAST_EXPLAINED = 0.9
+_LOCAL_BINS = 3.0
+# The leakage of any line beyond the cluster's bins is close to a sum of lines held at these distances.
+_OUTSIDE_BINS = np.array([0.5, 1.5, 3.5, 7.5, 15.5, 47.5])
+
+
+@kernel
+def excess_of(cluster: Record) -> float:
+    """How far χ² is above the most that noise would plausibly give."""
+    freedom = freedom_of(cluster)
+    return cluster.chi_square - freedom - 3 * math.sqrt(2 * freedom)
+
+
+@kernel
+def freedom_of(cluster: Record) -> int:
+    return max(2 * (cluster.bin_count - 1 - cluster.line_count), 2)
+
+
+@kernel
+def fit_with_strangers(scan: Scan, index: int, common: Floats, prior: Floats, tolerance_ppm: float) -> float:
+    """Fit one cluster with free phases, adding lines while they are needed. Returns the variance of its shift."""
+    cluster, may_be_close = scan.clusters[index], True
+    room = scan.lines[cluster.first_line : cluster.first_line + cluster.target_count + MOST_STRANGERS]
+    cluster.inflation = 1.0
+    variance = fit_clusters(scan, index, index + 1, common, prior, False)[0]
+    while excess_of(cluster) > 0 and cluster.line_count < len(room):
+        position, decay, is_close = _best_candidate(scan, index, may_be_close)
+        if math.isnan(position):
+            break
+        before, common_before, chi_square = room.copy(), common.copy(), cluster.chi_square
+        if is_close:
+            _loosen(room[: cluster.target_count], tolerance_ppm)
+            variance = fit_clusters(scan, index, index + 1, common, prior, False)[0]
+        without, common_without, chi_without = room.copy(), common.copy(), cluster.chi_square
+        local_without = _local_excess(scan, index, position)
+        _restore(room, before, common, common_before)
+        _add_stranger(room[cluster.line_count], cluster, position, decay)
+        variance_with = fit_clusters(scan, index, index + 1, common, prior, False)[0]
+        if cluster.chi_square < chi_without - SIGNIFICANT / 2 and (
+            not is_close or _local_excess(scan, index, position) <= (1 - _LEAST_EXPLAINED) * local_without
+        ):
+            variance = variance_with
+            continue
+        _restore(room, without, common, common_without)
+        cluster.line_count -= 1
+        cluster.chi_square = chi_without
+        if not is_close:
+            break
+        may_be_close, cluster.is_misfit = False, cluster.is_misfit or chi_square - chi_without > SIGNIFICANT
+    if excess_of(cluster) > 0:
+        cluster.inflation = cluster.chi_square / freedom_of(cluster)
+    return variance * cluster.inflation
+
+
+@kernel
+def _restore(lines: np.ndarray, saved: np.ndarray, common: Floats, saved_common: Floats) -> None:
+    for row in range(len(lines)):
+        lines[row] = saved[row]
+    for row in range(len(common)):
+        common[row] = saved_common[row]
+
+
+@kernel
+def _loosen(targets: np.ndarray, tolerance_ppm: float) -> None:
+    """A lone line within the tolerance is the target, whatever its decay."""
+    for line in targets:
+        line.position_prior_variance = max(line.position_prior_variance, (line.bins_per_ppm * tolerance_ppm / 3) ** 2)
+        line.decay_prior_variance = max(line.decay_prior_variance, (1 + abs(line.decay_prior)) ** 2)
+
+
+@kernel
+def _add_stranger(line: Record, cluster: Record, position: float, decay: float) -> None:
+    is_held = not cluster.first_bin <= position <= cluster.first_bin + cluster.bin_count - 1
+    line.amplitude, line.phase_prior_variance = 0j, math.inf
+    line.position, line.decay = line.position_prior, line.decay_prior = position, decay
+    line.position_prior_variance = 1e-8 if is_held else 0.25 * (1 + abs(decay) / 4) ** 2
+    line.decay_prior_variance = 1e-8 if is_held else (1 + abs(decay)) ** 2
+    line.bins_per_ppm = line.bins_per_shift = 0.0
+    cluster.line_count += 1
+
+
+@kernel
+def _local_excess(scan: Scan, index: int, position: float) -> float:
+    cluster, residual = scan.clusters[index], columns_of(scan, index)[-1]
+    total, count = 0.0, 0
+    for place in range(len(residual)):
+        if abs(cluster.first_bin + place - position) <= _LOCAL_BINS:
+            total, count = total + abs(residual[place]) ** 2 / cluster.sigma**2, count + 2
+    return max(total - count - 3 * math.sqrt(2 * count), 0.0)
+
+
+@kernel
+def _best_candidate(scan: Scan, index: int, may_be_close: bool) -> tuple[float, float, bool]:
+    """Where one more line would lower χ² most, its likely decay, and whether it is close to a target. NaN if nowhere."""
+    cluster, columns = scan.clusters[index], columns_of(scan, index)
+    lines = scan.lines[cluster.first_line : cluster.first_line + cluster.line_count]
+    basis, residual, decay = columns[:-1:2].copy(), columns[-1], max(lines[0].decay_prior, 0.0)
+    orthonormalize(basis)
+    for row in basis:
+        add_scaled(residual, -inner(row, residual), row)
+    shape, slope = np.empty((2, cluster.bin_count), np.complex128)
+    best, best_fall = (math.nan, decay, False), SIGNIFICANT * cluster.sigma**2
+    inside = _TRIALS_PER_BIN * (cluster.bin_count - 1)
+    for trial in range(inside + 2 * len(_OUTSIDE_BINS)):
+        if trial < inside:
+            position = cluster.first_bin + (trial + 0.5) / _TRIALS_PER_BIN
+        else:
+            beyond = _OUTSIDE_BINS[(trial - inside) // 2]
+            position = cluster.first_bin + (cluster.bin_count - 1 + beyond if trial % 2 else -beyond)
+        nearest = target_distance = math.inf
+        target_size = 0.0
+        for row, line in enumerate(lines):
+            nearest = min(nearest, abs(line.position - position))
+            if row < cluster.target_count and abs(line.position - position) < target_distance:
+                target_distance, target_size = abs(line.position - position), abs(line.amplitude)
+        is_close = target_distance < _CLOSE_BINS * (1 + decay / 6)
+        if nearest < _NEAREST_BINS or (is_close and not may_be_close):
+            continue
+        fill_shape(position, decay, cluster.first_bin, scan.sample_count, shape, slope)
+        remove_mean(shape)
+        whole = left = inner(shape, shape).real
+        for row in basis:
+            left -= abs(inner(row, shape)) ** 2
+        fall = abs(inner(shape, residual)) ** 2 / max(left, 1e-9 * whole)
+        if fall > best_fall and fall > (_NEGLIGIBLE_SHARE * target_size) ** 2 * whole:
+            best, best_fall = (position, decay, is_close), fall
+    return best
