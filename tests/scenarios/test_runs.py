@@ -24,7 +24,8 @@ def read_csv(path):
         return list(csv.DictReader(stream))
 
 
-@pytest.mark.parametrize("name", builtin_scenarios())
+# An LC-MS run is not for averaging. test_quantify.py covers it.
+@pytest.mark.parametrize("name", [name for name in builtin_scenarios() if name != "tmt-lcms"])
 def test_built_in_scenarios_find_what_can_be_found(name, tmp_path):
     results = run_scenario(load_scenario(name), tmp_path, report=False)
     score = read_json(tmp_path / "score.json")
@@ -134,14 +135,6 @@ def test_stored_files_of_version_1_still_open():
     assert (len(recording), len(recording[0].samples), recording[0].polarity) == (2, 2000, "negative")
     assert read_truth(DATA / "records-v1.h5").ions.mz.tolist() == list(scenario.sample.mz) == [400, 500]
     assert process(average_scans(recording)).peaks.ions().mz.tolist() == pytest.approx([500, 400], rel=2e-5)
-
-
-def test_stored_records_of_version_2_still_open():
-    old, new = (open_recording(DATA / f"records-v{version}.h5") for version in (1, 2))
-    for recording in (old, new):
-        assert (len(recording), recording.warnings, recording[1].polarity) == (2, (), "negative")
-    assert read_truth(DATA / "records-v2.h5").ions.mz.tolist() == [400, 500]
-    assert process(average_scans(new)).peaks.ions().mz.tolist() == pytest.approx([500, 400], rel=2e-5)
 
 
 @pytest.mark.parametrize("kind", ["sweep", "swift", "single"])

@@ -1,0 +1,74 @@
+"""The signal's evolution operator in a Fourier basis, and its eigenvalues.
+
+With `M` half the samples, basis function `j` sums the first `M` shifts of the signal at `j/M` turns a sample. Every
+matrix element then follows from two FFTs of length `M`, for all windows at once.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ftms.arrays import Complexes, Floats, Integers
+
+
+class FourierBasis:
+    def __init__(self, values: Floats, half_count: int) -> None:
+        self.half_count, self.bins_per_function = half_count, len(values) / half_count
+        early, late = values[:half_count], values[half_count : 2 * half_count]
+        sums = np.empty((2, half_count))
+        difference = np.subtract(early, late, out=sums[0])
+        np.multiply(difference, np.arange(1, half_count + 1), out=sums[1])
+        sums[1] += half_count * late
+        self._difference, self._diagonal = scipy.fft.rfft(sums, overwrite_x=True, workers=2)
+
+    def poles(self, functions: Integers, sigma: float, least_snr: float) -> tuple[Floats, Floats, int]:
+        """The position (in bins) and decay (`T/τ`) of each line that these basis functions see, and the rank.
+
+        Directions in which the overlap matrix holds no more than a line of `least_snr` would put there are dropped.
+        """
+        count, turns = self.half_count, functions / self.half_count
+        middle = float(turns.mean())
+        difference, diagonal = (bins_at(sums, functions, count) for sums in (self._difference, self._diagonal))
+        # Measured from the window's middle, the tiny differences between neighbouring functions stay exact.
+        from_middle = np.expm1(-1j * math.tau * (turns - middle))
+        apart = from_middle[:, np.newaxis] - from_middle
+        np.fill_diagonal(apart, 1)
+        ends = (1 + from_middle) * difference
+        overlap = (ends[:, np.newaxis] - ends) / apart
+        np.fill_diagonal(overlap, diagonal)
+        # Lines far outside the window leak the same amount into every function.
+        overlap -= overlap.mean(axis=0)
+        overlap -= overlap.mean(axis=1, keepdims=True)
+
+        signal = _leading_directions(overlap, least_snr * sigma * count**2 / 2)
+        rank = signal.shape[1]
+        if rank == 0:
+            return np.empty(0), np.empty(0), 0
+        # One sample's evolution multiplies a line's vector by a diagonal, but for terms from the ends of the record,
+        # which are projected out. `growth` is its eigenvalue, in the frame that turns at the window's middle, less 1.
+        ends = np.linalg.qr(np.stack([np.ones(len(turns)), from_middle], axis=1))[0]
+        before, change = (factor[:, np.newaxis] * signal for factor in (1 + from_middle, -from_middle))
+        before, change = (matrix - ends @ (ends.conj().T @ matrix) for matrix in (before, change))
+        growth = np.linalg.eigvals(np.linalg.lstsq(before, change, rcond=1e-12)[0])
+        samples = count * self.bins_per_function
+        exponent = _log1p(growth) * samples
+        return middle * samples + exponent.imag / math.tau, -exponent.real, rank
+
+
+def bins_at(half_spectrum: Complexes, bins: Integers, length: int) -> Complexes:
+    """Any bins of a real signal's transform."""
+    bins = bins % length
+    values = half_spectrum[np.minimum(bins, length - bins)]
+    return np.where(2 * bins > length, values.conj(), values)
+
+
+def _leading_directions(matrix: Complexes, least: float) -> Complexes:
+    """The left singular vectors whose values exceed `least`."""
+    left, singular, _ = np.linalg.svd(matrix)
+    return left[:, : min(int(np.sum(singular > least)), len(matrix) - 3)]
+
+
+def _log1p(values: Complexes) -> Complexes:
+    """NumPy's loses the small real part."""
+    return 0.5 * np.log1p(np.maximum(2 * values.real + np.abs(values) ** 2, -1 + 1e-16)) + 1j * np.angle(1 + values)
