@@ -25,7 +25,7 @@ from processing.calibration.result import EXTRAPOLATED, Calibration, fit_calibra
 from processing.calibration.scatter import Scatter
 
 _FEWEST_TO_RECALIBRATE = 8
-_LEAST_GROWTH = 1.02
+_LEAST_GROWTH = 1.04
 _MOST_CALIBRANTS = 20_000
 _LOW_EXPLAINED_SHARE = 0.5
 _NOTABLE_EXTRAPOLATED_SHARE = 0.05
@@ -128,7 +128,7 @@ def _iterate(
         sure = latest
         if not (has_grown and remaining):
             break
-        method = usable_method(settings.calibration, law, readings[sure.rows])
+        method = usable_method(settings.calibration, law, readings[sure.rows], roughly=True)
         mz = method.fit(readings[sure.rows], sure.mz).mz(readings)
         scale_ppb = Scatter.fit(readings[sure.rows], error_ppb(mz[sure.rows], sure.mz)).ppb(readings)
     if sure is None:

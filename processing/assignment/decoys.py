@@ -46,14 +46,15 @@ def decoy_wins(space: Space, real: Contenders, belief: Beliefs, seen: Observed) 
 def q_values(confidence: Floats, decoys: list[DecoyWins]) -> Floats:
     """For each formula, the lowest false discovery rate of any list that is cut by confidence and includes it.
 
-    The median of the sets counts, as one may happen to lie on a large family of strangers.
+    The sets with the most and the fewest wins are left out: one may happen to lie on a large family of strangers.
 
-    >>> q_values(np.array([1.0, 0.5, 1.0, 1.0]), [DecoyWins(np.array([0.6]), 1.0)]).tolist()
+    >>> q_values(np.array([1.0, 0.5, 1.0, 1.0]), 3 * [DecoyWins(np.array([0.6]), 1.0)]).tolist()
     [0.0, 0.375, 0.0, 0.0]
     """
     order = np.argsort(-confidence)
     falling = confidence[order]
-    wins = np.median([worth * (len(each) - np.searchsorted(each, falling)) for each, worth in decoys], axis=0)
+    by_set = np.sort([worth * (len(each) - np.searchsorted(each, falling)) for each, worth in decoys], axis=0)
+    wins = by_set[1:-1].mean(axis=0)
     rate = (np.cumsum(1 - falling) + wins) / np.arange(1, len(order) + 1)
     q_value = np.empty(len(order))
     q_value[order] = np.minimum(np.minimum.accumulate(rate[::-1])[::-1], 1)

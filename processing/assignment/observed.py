@@ -47,7 +47,7 @@ class Observed:
         floor = np.interp(
             mz,
             [mz[rows].mean() for rows in stretches],
-            [np.quantile(level[rows], _FLOOR_QUANTILE) for rows in stretches],
+            [np.sort(level[rows])[int(_FLOOR_QUANTILE * len(rows))] for rows in stretches],
         )
         defect = (mz * 14 / CH2_DA % 1 * _DEFECT_STEPS).astype(np.int64)
         region = (mz / _REGION_WIDTH_DA).astype(np.int64) * _DEFECT_STEPS + defect

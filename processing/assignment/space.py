@@ -221,5 +221,6 @@ def _series(
 
 def _first_alike(rows: Integers) -> Integers:
     """For each row, the number of the first row that equals it."""
-    _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    return first[inverse.ravel()]
+    order = np.lexsort(rows.T)
+    starts = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    return order[starts][np.cumsum(starts) - 1][np.argsort(order)]

@@ -103,8 +103,14 @@ def find_start(
     scale_ppb = np.full(len(rows), 1e3 * (settings.tolerance_ppm or _USUAL_TOLERANCE_PPM) / _SCALES_PER_TOLERANCE)
     if lock:
         if is_blind:
-            mz = choose_method(DEFAULT_METHOD, law, len(lock.rows)).fit(readings[lock.rows], lock.true_mz).mz(readings)
-        scale_ppb = Scatter.fit(readings[lock.rows], error_ppb(mz[lock.rows], lock.true_mz)).ppb(readings) * 1.3
+            mz = (
+                choose_method(DEFAULT_METHOD, law, len(lock.rows), roughly=True)
+                .fit(readings[lock.rows], lock.true_mz)
+                .mz(readings)
+            )
+        scale_ppb = Scatter.fit(readings[lock.rows], error_ppb(mz[lock.rows], lock.true_mz)).ppb(readings)
+        # The lock knows only the taller peaks, and the weaker ones scatter more.
+        scale_ppb *= np.clip(np.sqrt(np.median(readings.abundance[lock.rows]) / readings.abundance), 1.3, 2.5)
 
     def calibration() -> Calibration | None:
         if not (is_blind and lock):

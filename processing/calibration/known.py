@@ -103,7 +103,7 @@ def _usable(calibrants: Calibrants, polarity: Polarity | None) -> Calibrants:
 def _match_again(ions: Readings, known_mz: Floats, known: Integers, rows: Integers) -> tuple[Integers, Integers]:
     """The lock is a straight line. Let it bend, so that it finds the calibrants it missed and drops strangers."""
     for _ in range(_MOST_ROUNDS):
-        method = choose_method(DEFAULT_METHOD, None, len(rows))
+        method = choose_method(DEFAULT_METHOD, None, len(rows), roughly=True)
         mz = method.fit(ions[rows], known_mz[known]).mz(ions)
         scatter = Scatter.fit(ions[rows], held_out_errors_ppb(method, ions[rows], known_mz[known]))
         order = np.argsort(mz)

@@ -9,7 +9,7 @@ from ftms.mass_laws import MassLaw
 from processing.calibration.binomial import fit_binomial
 from processing.calibration.laws import fit_francl, fit_terms, parse_terms
 from processing.calibration.readings import Correction, Readings
-from processing.calibration.smooth import fit_smooth
+from processing.calibration.smooth import fit_smooth, fit_smooth_roughly
 from processing.calibration.walking import fit_walking
 
 DEFAULT_METHOD = "smooth"
@@ -49,11 +49,12 @@ def method_name(text: str) -> str:
     return text.strip().lower()
 
 
-def choose_method(text: str, law: MassLaw | None, calibrant_count: int) -> Method:
+def choose_method(text: str, law: MassLaw | None, calibrant_count: int, roughly: bool = False) -> Method:
+    """`roughly` is for a fit that serves only to find more calibrants."""
     name = method_name(text)
     if name == DEFAULT_METHOD:
         if calibrant_count >= _FEWEST_FOR_A_SURFACE:
-            return Method(name, fit_smooth, 2)
+            return Method(name, fit_smooth_roughly if roughly else fit_smooth, 2)
         name = "two-term"
     if name == "iterative":
         return Method(name, fit_binomial, 2)

@@ -122,8 +122,8 @@ def fit_calibration(readings: Readings, true_mz: Floats, names: Texts, method: s
     )
 
 
-def usable_method(method: str, law: MassLaw | None, readings: Readings) -> Method:
-    chosen = choose_method(method, law, len(readings))
+def usable_method(method: str, law: MassLaw | None, readings: Readings, roughly: bool = False) -> Method:
+    chosen = choose_method(method, law, len(readings), roughly)
     if len(readings) < chosen.fewest_calibrants:
         raise InputError(
             f"The calibration {chosen.name!r} needs {chosen.fewest_calibrants} calibrants, but {len(readings)} match. "

@@ -16,7 +16,7 @@ _FEWEST_FOR_A_TREND = 60
 _MOST_POINTS = 3000
 _STEPS = 8
 # A wider scatter in some corner would let false formulas in, and they would widen it further.
-_RATIO_RANGE = (0.2, 2.2)
+_RATIO_RANGE = (0.2, 2.8)
 
 
 @dataclass(frozen=True, eq=False)

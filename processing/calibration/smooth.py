@@ -9,12 +9,14 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from pydantic import Field, model_validator
+from scipy.linalg.lapack import dtrtri
 
 from ftms.arrays import Floats, Integers
 from processing.calibration.readings import Correction, Readings, error_ppb, without_error
 from processing.calibration.scatter import TAIL, Scatter
 
 _MOST_RIPPLES = 180
+_MOST_ROUGH_RIPPLES, _MOST_ROUGH_POINTS = 48, 4000
 _SHORTEST_HALF_WAVE_DA = 5.0
 _LONG_WAVES = 6
 _ABUNDANCE_WAVES = 5
@@ -54,10 +56,16 @@ def fit_smooth(readings: Readings, true_mz: Floats, most_ripples: int = _MOST_RI
     return _fit(readings, true_mz, most_ripples)[0]
 
 
+def fit_smooth_roughly(readings: Readings, true_mz: Floats) -> SmoothCorrection:
+    """Good enough to find more calibrants with, and several times as fast."""
+    rows = slice(None, None, len(true_mz) // _MOST_ROUGH_POINTS + 1)
+    return fit_smooth(readings[rows], true_mz[rows], _MOST_ROUGH_RIPPLES)
+
+
 def fit_smooth_and_hold_out(readings: Readings, true_mz: Floats) -> tuple[SmoothCorrection, Floats]:
-    """With each calibrant's error when it alone is left out, at the same stiffness: its residual over one less its leverage."""
-    correction, weighted_shapes, covariance = _fit(readings, true_mz, _MOST_RIPPLES)
-    leverage = np.einsum("ij,ij->j", covariance @ weighted_shapes, weighted_shapes)
+    """With each calibrant's error when it alone is left out, at the same stiffness."""
+    correction, weighted_shapes, root = _fit(readings, true_mz, _MOST_RIPPLES)
+    leverage = np.sum((root @ weighted_shapes) ** 2, axis=0)
     return correction, error_ppb(correction.mz(readings), true_mz) / np.maximum(1 - leverage, 1e-3)
 
 
@@ -80,7 +88,7 @@ def _fit(readings: Readings, true_mz: Floats, most_ripples: int) -> tuple[Smooth
     weight = 1 / (spread_ppb**2 + ppb**2 / TAIL)
     for remaining in reversed(range(_PASSES)):
         rooted = shapes * np.sqrt(weight)
-        coefficients, covariance, freedom = _solve(
+        coefficients, root, freedom = _solve(
             rooted @ rooted.T, shapes @ (weight * ppb), float(weight @ ppb**2), len(ppb), group, stiffness
         )
         if remaining:
@@ -93,23 +101,26 @@ def _fit(readings: Readings, true_mz: Floats, most_ripples: int) -> tuple[Smooth
         ripples=ripples,
         coefficients_ppb=tuple((coefficients * size).tolist()),
     )
-    return correction, rooted, covariance
+    return correction, rooted, root
 
 
 def _solve(
     normal: Floats, right: Floats, squares: float, count: int, group: Integers, stiffness: Floats
 ) -> tuple[Floats, Floats, float]:
-    """The coefficients, their covariance, and the degrees of freedom that they use. It updates `stiffness`; group 0 has none."""
+    """The coefficients, a root of their covariance, and their degrees of freedom.
+
+    It updates `stiffness`; group 0 has none.
+    """
     noise = 1.0
     for _ in range(_STIFFNESS_STEPS):
-        penalty = noise * stiffness[group] * (group > 0) + 1e-12 * normal[0, 0]
-        covariance = np.linalg.inv(normal + np.diag(penalty))
-        coefficients = covariance @ right
-        used = np.bincount(group, 1 - penalty * np.diag(covariance))
+        penalty = noise * stiffness[group] * (group > 0) + 1e-11 * normal[0, 0]
+        root = dtrtri(np.linalg.cholesky(normal + np.diag(penalty)), lower=True)[0]
+        coefficients = root @ right @ root
+        used = np.bincount(group, 1 - penalty * np.einsum("ij,ij->j", root, root))
         left = squares - coefficients @ (2 * right - normal @ coefficients)
         noise = max(float(left) / max(count - float(used.sum()), 1), 1e-6)
         stiffness[:] = np.clip(np.maximum(used, 1e-6) / (np.bincount(group, coefficients**2) + 1e-12), 1e-12, 1e6)
-    return coefficients, covariance, float(used.sum())
+    return coefficients, root, float(used.sum())
 
 
 def _groups(ripples: int) -> tuple[Integers, Floats]:
