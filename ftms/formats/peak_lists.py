@@ -89,6 +89,11 @@ def read_peak_list(
             f"{path}, line {row.line_number}: the m/z {_cell(row, found['mz'])[:40]} is not from 1 to 1,000,000. "
             "Mend it, or choose another column with --mz-column."
         )
+    if len(body) and not np.any(values["mz"] % 1):
+        raise InputError(
+            f"{path}: every m/z is a whole number. Export them with all their decimals, or choose another column with "
+            "--mz-column. If commas mark decimals, put tabs or semicolons between the columns."
+        )
     unknown = np.full(len(body), np.nan)
     peaks = PeakList(**{"frequency_hz": unknown, "amplitude": unknown, **values})
     warnings = (
@@ -151,7 +156,7 @@ def _parts(path: Path, rows: list[Row], chosen: dict[str, str]) -> tuple[list[Ro
 def _lined_up(path: Path, header: list[str], body: list[Row]) -> list[str]:
     """Spaces may both part the columns and lie within their names, and R writes no name for its row numbers."""
     widths = [_width(row.cells) for row in body[:200]]
-    if len(header) == min(widths) - 1 == max(widths) - 1 and all(row.cells[0].isdigit() for row in body[:200]):
+    if len(header) == min(widths) - 1 == max(widths) - 1 and _starts_with_row_numbers(body):
         return ["", *header]
     if (row := next((row for row in body if _width(row.cells) > len(header)), None)) is not None:
         raise InputError(
@@ -159,6 +164,12 @@ def _lined_up(path: Path, header: list[str], body: list[Row]) -> list[str]:
             "names. If commas mark decimals, save the list with tabs or semicolons between the columns."
         )
     return header
+
+
+def _starts_with_row_numbers(body: list[Row]) -> bool:
+    """Masses that decimal commas have split would repeat, or start higher."""
+    cells = [row.cells[0] for row in body[:200]]
+    return len(set(cells)) == len(cells) > 0 and all(map(str.isdecimal, cells)) and len(cells[0]) < 3
 
 
 def _find_column(path: Path, header: list[str], body: list[Row], quantity: str, wanted: str | None) -> int | None:
@@ -193,7 +204,7 @@ def _column_by_place(path: Path, body: list[Row], quantity: str, width: int) -> 
     """With no header: m/z and then intensity, after a column of row numbers if there is one."""
     if quantity not in _FLAGS:
         return None
-    first = int(width > 1 and all(_cell(row, 0).isdigit() for row in body))
+    first = int(width > 1 and _starts_with_row_numbers(body))
     column = first + (quantity == "amplitude")
     if quantity == "mz" and width > first + 1:
         one, other = (_numbers(path, body[:200], each, "") for each in (first, first + 1))

@@ -31,7 +31,10 @@ _LOG_GAIN_RANGE = (-6.0, 4.0)
 
 
 class Contenders:
-    """Candidates, real or decoy, with what does not change from round to round. A formula keeps only its best peak."""
+    """Candidates, real or decoy, with what does not change from round to round.
+
+    A formula keeps only its best peak, and `certainty` is the chance that this is the right one.
+    """
 
     def __init__(self, space: Space, seen: Observed, found: Candidates | None = None) -> None:
         found = space.candidates(seen.mz, seen.reach_da) if found is None else found
@@ -39,8 +42,12 @@ class Contenders:
         keys = space.keys(found)
         order = np.argsort(keys)
         first = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        self.certainty = np.ones(len(first))
         if len(first) < len(order):
-            order = np.lexsort((-np.log(likelihood) - seen.level[found.peak], keys))
+            # A side lobe or a spike beside a peak is the weaker of the two.
+            fit = likelihood * np.exp(seen.level[found.peak] - seen.level.max()) + 1e-300
+            order = np.lexsort((-fit, keys))
+            self.certainty = fit[order[first]] / np.add.reduceat(fit[order], first)
         best = order[first]
         self.found, self.likelihood = found[best], likelihood[best]
         self.keys = keys[best]
@@ -93,7 +100,7 @@ def settle(side: Contenders, seen: Observed, rounds: int = _ROUNDS, spoken_for: 
         (seen.mz[peak] - side.found.mz) / seen.scale_da[peak],
         -np.log(side.family_odds[side.family]),
     )
-    belief.weight = reweigh(entries, len(seen))
+    belief.weight = reweigh(entries, len(seen)) * side.certainty
     _claim_isotopologues(side, belief, seen, strangers, total_odds)
     return belief
 
@@ -165,7 +172,9 @@ def _claim_isotopologues(
 
     log_gain = np.log(absent)
     most = np.where(side.isotopologues.is_telling, _MOST_TELLING_LOG_GAIN, _MOST_LOG_GAIN)[sighted.pattern]
-    log_gain[rows] = np.minimum(log_gain[rows] + np.log1p(odds), most)
+    # A peak that has a formula of its own may hide the isotopologue, but does not speak for it.
+    excused = np.minimum(log_gain[rows] + np.log1p(odds), 0)
+    log_gain[rows] = np.clip(log_gain[rows] + np.log1p(odds / total_odds[sighted.peak]), excused, most)
     belief.log_gain = np.clip(np.bincount(expected.parent, log_gain, len(side.found)), *_LOG_GAIN_RANGE)
     belief.detection = _detection(side, belief.weight[expected.parent] * expected.visible, share)
 

@@ -27,6 +27,7 @@ _LEAST_LOG_ODDS = 7.0
 _LEAST_SHARE_OF_BEST = 0.3
 _MOST_RIDGES = 4
 FEWEST_FORMULAS = 8
+_LEAST_SURE_SHARE, _ENOUGH_FORMULAS = 0.2, 50
 _FEWEST_LINKS = 100
 _REFITS = 2
 _ROUNDS = 6
@@ -140,7 +141,7 @@ def _follow(
         belief = settle(side, seen, _ROUNDS)
         sure = np.flatnonzero(belief.weight > (SURE if not remaining else 0.6))
         sure = sure[_unbroken(side.keys[sure], side.found.mz[sure])]
-        if len(sure) < FEWEST_FORMULAS:
+        if len(sure) < max(FEWEST_FORMULAS, 0 if remaining else min(_LEAST_SURE_SHARE * len(heard), _ENOUGH_FORMULAS)):
             return None
         rows, true_mz = order[side.found.peak[sure]], side.found.mz[sure]
         if remaining:

@@ -25,7 +25,7 @@ MOST_DBE = 60
 
 # Minus the log of the odds of one more atom, before the sample is seen.
 _RARITY = {"N": 0.9, "S": 1.2, "P": 2.0}
-_OTHER_RARITY = 2.0
+_OTHER_RARITY = 1.8
 _CHARGE_RARITY = 2.0
 _RADICAL_ANION_RARITY = 1.0
 # No flat, fused ring system has more rings and double bonds for each skeletal atom.
@@ -175,9 +175,10 @@ def _families(
     )
     changes = np.array([[change.get(atom, 0) for atom in atoms] for change in map(IonType.change, ion_types)])
     molecule, is_oxygen = classes[row], np.array(atoms) == "O"
-    rarity = molecule @ [
-        {**_RARITY, "O": oxygen_rarity}.get(atom, _OTHER_RARITY) for atom in atoms
-    ] + _CHARGE_RARITY * (np.abs(charge) - 1)
+    # Where a molecule has one atom of a less usual element, it often has many.
+    each_atom = np.array([{**_RARITY, "O": oxygen_rarity}.get(atom, 0) for atom in atoms])
+    rarity = molecule @ each_atom + _OTHER_RARITY * np.log2(1 + molecule) @ np.isin(atoms, [*_RARITY, "O"], invert=True)
+    rarity += _CHARGE_RARITY * (np.abs(charge) - 1)
     rarity += np.array([each.rarity for each in ion_types])[kind]
     rarity += _RADICAL_ANION_RARITY * ((charge < 0) & ~changes.any(axis=1)[kind])
     group = _first_alike(np.column_stack([kind, charge, molecule[:, ~is_oxygen]]))
@@ -211,12 +212,24 @@ def _series(
         dbe,
         *(each[family, dbe] for each in (hydrogen, fewest, most)),
     )
-    # Two kinds of ion can have the same atoms, as M + NH₄ and M′ + H do. The commoner kind stands for both.
-    ion = families.molecule + families.added
-    same_atoms = _first_alike(np.column_stack([families.charge, ion[:, 2:]]))[family]
-    excess_hydrogen = series.hydrogen + (ion[:, 1] - 2 * ion[:, 0])[family]
-    series = series[np.unique(same_atoms * 2**16 + excess_hydrogen, return_index=True)[1]]
+    series = _without_repeats(series, families)
     return series[np.argsort(series.remainder_da)]
+
+
+def _without_repeats(series: Series, families: Families) -> Series:
+    """Two kinds of ion can have the same atoms, as M + NH₄ and M′ + H do. The commoner kind, which is first, keeps them."""
+    ion = families.molecule + families.added
+    same_atoms = _first_alike(np.column_stack([families.charge, ion[:, 2:]]))[series.family]
+    excess_hydrogen = series.hydrogen + (ion[:, 1] - 2 * ion[:, 0])[series.family]
+    first = _first_alike((same_atoms * 2**16 + excess_hydrogen)[:, np.newaxis])
+    is_repeat, shift = first != np.arange(len(series)), ion[series.family[first], 0] - ion[series.family, 0]
+    below = replace(series, most_carbons=np.minimum(series.most_carbons, series.fewest_carbons[first] + shift - 1))
+    above = replace(series, fewest_carbons=np.maximum(series.fewest_carbons, series.most_carbons[first] + shift + 1))
+    parts = [
+        series[~is_repeat],
+        *(part[is_repeat & (part.fewest_carbons <= part.most_carbons)] for part in (below, above)),
+    ]
+    return Series(*map(np.concatenate, zip(*(part.columns().values() for part in parts), strict=True)))
 
 
 def _first_alike(rows: Integers) -> Integers:

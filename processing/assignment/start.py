@@ -17,7 +17,7 @@ from processing.assignment.lock import WIDEST_SEARCH_PPM, BlindLock, find_locks
 from processing.assignment.settings import NO_CALIBRATION, AssignmentSettings
 from processing.assignment.space import Space, build_space
 from processing.assignment.spacing import spacing_note
-from processing.calibration.known import calibrate
+from processing.calibration.known import DEFAULT_SEARCH_PPM, calibrate
 from processing.calibration.methods import DEFAULT_METHOD, choose_method
 from processing.calibration.readings import Readings, error_ppb
 from processing.calibration.result import Calibration, fit_calibration
@@ -169,22 +169,27 @@ def _lock(
     if not np.isfinite(readings.mz).all():
         raise InputError("The calibration gives some peaks no m/z. Is it from this instrument?")
     spaces = {sign: _space(settings, preset, sign, readings) for sign in SIGN_NAMES}
-    locks = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
+    search_ppm = min(max(settings.calibrant_search_ppm, DEFAULT_SEARCH_PPM), WIDEST_SEARCH_PPM)
+    locks = find_locks(spaces, readings, width_da, search_ppm)
     if settings.elements or settings.ions or preset is not EITHER:
         # If the sample is not what was asked for, only a wider search can show that the best lock is a false one.
         spaces = {
             sign: _space(AssignmentSettings(charges=settings.charges), EITHER, sign, readings) for sign in SIGN_NAMES
         }
-        wider = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
+        wider = find_locks(spaces, readings, width_da, search_ppm)
         locks += [replace(lock, score=lock.score - _UNASKED_COST) for lock in wider]
-        locks.sort(key=lambda lock: -lock.score)
     if not locks:
-        search_ppm = min(settings.calibrant_search_ppm, WIDEST_SEARCH_PPM)
         raise _UnfoundError(
             f"Refusing to calibrate: within {search_ppm:g} ppm, no more of the {len(readings):,} peaks meet formulas "
             f"than chance would give. {spacing_note(readings)} Check --elements and --ions, or give --calibrants."
         )
-    return choose_lock(locks, given_sign, claimed_sign, preset.usual_sign)
+    # Locks beyond the search that was asked for are heard too, or a false one within it would go unopposed.
+    limit_ppm = settings.calibrant_search_ppm + _LARGEST_UNCORRECTED_PPM
+    locks = [replace(lock, score=lock.score - _UNASKED_COST * (abs(lock.error_ppm) > limit_ppm)) for lock in locks]
+    choice = choose_lock(sorted(locks, key=lambda lock: -lock.score), given_sign, claimed_sign, preset.usual_sign)
+    if abs(choice.lock.error_ppm) > limit_ppm:
+        raise NoLockError(f"The masses are {choice.lock.error_ppm:+.1f} ppm off. Widen --calibrant-search-ppm.")
+    return choice
 
 
 def _require_calibrated(

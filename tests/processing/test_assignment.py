@@ -1,0 +1,272 @@
+import csv
+import itertools
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ftms import InputError
+from ftms.chemistry import Formula, ion_formula, ion_mz
+from ftms.formats import Calibrants, read_calibrants
+from ftms.formats.peak_lists import read_peak_list
+from processing.assignment.assign import assign_formulas
+from processing.assignment.chemistry import ION_TYPES, parse_elements
+from processing.assignment.formulas import formula_texts
+from processing.assignment.settings import AssignmentSettings
+from processing.assignment.space import build_space
+from processing.calibration.readings import rms
+from tests.damage import damaged
+from tests.mixtures import measured, mixture, peak_list, shares
+from twin.samples.ions import isotopologues, join_ions
+
+
+def assign(peaks, calibrants=None, claimed=None, **settings):
+    return assign_formulas(peaks, AssignmentSettings.parse(settings, "test"), calibrants, claimed_polarity=claimed)
+
+
+def fulvic():
+    return mixture("organic-matter", -1, 2000)
+
+
+def oil():
+    return mixture("petroleum", 1, 2000)
+
+
+def test_candidates_are_those_of_brute_force():
+    kinds = [ION_TYPES[name] for name in ("protonated", "radical", "sodiated")]
+    space = build_space(parse_elements("C12-20 H10-30 N0-1 O0-3 Cl0-1"), kinds, [1, 2], 400, 0)
+    every = {}
+    for counts in itertools.product(range(12, 21), range(10, 31), range(2), range(4), range(2)):
+        carbon, hydrogen, nitrogen, _, chlorine = counts
+        twice_dbe = 2 * carbon + 2 + nitrogen - hydrogen - chlorine
+        if twice_dbe >= 0 and twice_dbe % 2 == 0:
+            molecule = Formula.from_counts(dict(zip(["C", "H", "N", "O", "Cl"], counts, strict=True)))
+            for adduct, charge in itertools.product(("H", "none", "Na"), (1, 2)):
+                ion = ion_formula(molecule, charge, adduct)
+                every[str(ion), charge] = ion_mz(ion.monoisotopic_mass_da, charge)
+    mz = np.random.default_rng(0).choice(list(every.values()), 40)
+    found = space.candidates(mz, np.full(40, 0.02))
+    charges = space.families.charge[space.series.family[found.series]]
+    ours = list(zip(found.peak, formula_texts(space.atoms, space.counts(found)), charges, strict=True))
+    assert sorted(ours) == sorted(
+        (row, *ion) for ion, at in every.items() for row in np.flatnonzero(abs(mz - at) < 0.02)
+    )
+    np.testing.assert_allclose(found.mz, [every[entry[1:]] for entry in ours], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("ions", "off_ppm", "scatter_ppm", "strangers", "least_recall"),
+    [
+        (fulvic, lambda mz: -19 + mz / 200, 0.1, 1500, 0.98),
+        (oil, lambda mz: 15 + 3 * (mz / 500) ** 2, 0.1, 1500, 0.98),
+        (fulvic, lambda mz: 9 + mz / 400, 1.0, 400, 0.9),
+        (oil, lambda mz: 9 + mz / 400, 1.0, 400, 0.8),
+    ],
+)
+def test_mixtures_are_assigned_blind_and_the_stated_rate_holds(ions, off_ppm, scatter_ppm, strangers, least_recall):
+    assignment = assign(measured(ions(), off_ppm, scatter_ppm, strangers))
+    wrong, recall = shares(assignment, ions())
+    assert (assignment.polarity, assignment.preset) == (
+        ("negative", "nom") if ions is fulvic else ("positive", "petroleum")
+    )
+    assert wrong <= 2 * assignment.false_discovery_rate <= 0.1
+    assert recall > least_recall
+    assert rms(1e6 * (assignment.peaks.mz[: len(ions())] / ions().mz - 1)) < scatter_ppm
+
+
+def test_a_stricter_rate_gives_fewer_and_better_formulas():
+    peaks = measured(fulvic(), 3, 1.0, 2000)
+    loose, strict = (assign(peaks, false_discovery_rate=rate) for rate in (0.2, 0.005))
+    assert strict.false_discovery_rate <= 0.005 < loose.false_discovery_rate
+    assert shares(strict, fulvic())[0] < min(0.01, shares(loose, fulvic())[0])
+
+
+def test_isotopologues_are_linked_to_their_parents():
+    ions, assignment = oil(), assign(measured(oil(), 3))
+    formulas, heavy = assignment.formulas, oil().isotopologue != ""
+    right = (formulas.isotopologue == ions.isotopologue) & (formulas.ion_formula == ions.ion_formula)
+    assert right[heavy].mean() > 0.97
+    assert {"13C1", "13C2"} <= set(formulas.isotopologue[right])
+    np.testing.assert_allclose(formulas.mz_theory[right], ions.mz[right], rtol=1e-11)
+    parents = dict(
+        zip(formulas.ion_formula[formulas.is_monoisotopic], assignment.peaks.mz[formulas.is_monoisotopic], strict=True)
+    )
+    assert formulas.parent_mz[right & heavy].tolist() == [parents[name] for name in ions.ion_formula[right & heavy]]
+
+
+def test_a_sparse_list_with_no_heights_and_in_no_order():
+    ions = fulvic()[np.random.default_rng(0).permutation(np.flatnonzero(fulvic().isotopologue == ""))[:80]]
+    assignment = assign(replace(measured(ions, 6), amplitude=np.nan))
+    assert shares(assignment, ions) == (0, pytest.approx(1, abs=0.1))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("count", [60, 3000])
+def test_random_masses_are_refused(seed, count):
+    rng = np.random.default_rng(seed)
+    lifelike = rng.choice(fulvic().mz, count) + rng.uniform(-0.05, 0.05, count)
+    with pytest.raises(InputError, match="Refusing to calibrate"):
+        assign(peak_list(lifelike if seed else rng.uniform(150, 900, count), rng.lognormal(size=count)))
+
+
+def test_tall_contaminants_that_mimic_formulas_do_not_take_the_lock():
+    """The tallest 200 peaks are formulas of another region, but 5 ppm from where the sample's calibration puts them."""
+    peaks, decoys = measured(fulvic(), 3), oil()[oil().isotopologue == ""][::6][:200]
+    tall = np.full(len(decoys), 50 * peaks.amplitude.max())
+    assignment = assign(peak_list(np.append(peaks.mz, decoys.mz * (1 - 2e-6)), np.append(peaks.amplitude, tall)))
+    assert rms(1e6 * (assignment.peaks.mz[: len(peaks)] / fulvic().mz - 1)) < 0.1
+    assert shares(assignment, fulvic())[1] > 0.98
+
+
+def test_elements_that_leave_out_the_sample_do_not_give_a_false_lock():
+    """Without nitrogen, the bases of an oil pass for oxygen compounds 1.6 mDa away."""
+    assignment = assign(measured(oil(), 3), elements="C1-90 H4-200 O0-30 S0-3")
+    assert rms(1e6 * (assignment.peaks.mz / oil().mz - 1)) < 0.1
+    assert any("--elements" in warning for warning in assignment.warnings)
+
+
+def test_a_list_50_ppm_off_is_named():
+    assignment = assign(measured(fulvic(), 50))
+    assert "+50.0 ppm off" in assignment.warnings[0]
+    assert shares(assignment, fulvic())[0] < 0.005
+    for settings in ({"calibration": "none"}, {"calibrant_search_ppm": 20}):
+        with pytest.raises(InputError, match=r"50\.0 ppm off"):
+            assign(measured(fulvic(), 50), **settings)
+
+
+def test_a_mass_scale_that_is_far_out_is_named():
+    with pytest.raises(InputError, match="mass scale is far out"):
+        assign(measured(fulvic(), 700))
+
+
+def test_the_wrong_polarity_is_named():
+    peaks = measured(fulvic(), 3)
+    with pytest.raises(InputError, match="--polarity negative"):
+        assign(peaks, polarity="positive")
+    assignment = assign(peaks, claimed="positive")
+    assert assignment.polarity == "negative"
+    assert "polarity, positive, is wrong" in assignment.warnings[0]
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_a_list_of_next_to_nothing(count):
+    peaks = measured(fulvic()[::500][:count]) if count else peak_list(np.zeros(0), np.zeros(0))
+    if count == 0:
+        with pytest.raises(InputError, match="no peaks"):
+            assign(peaks)
+    else:
+        assignment = assign(peaks)
+        assert "too few peaks to calibrate" in assignment.warnings[0]
+        assert assignment.peaks.mz.tolist() == peaks.mz.tolist()
+
+
+def test_two_formulas_that_fit_one_peak_can_both_be_seen():
+    """C₃ and SH₄ are 3.4 mDa apart."""
+    middle_mz = np.mean([ion_mz(Formula.parse(text).monoisotopic_mass_da, 1) for text in ("C50H70N", "C47H74NS")])
+    formulas = assign(
+        peak_list(np.array([middle_mz]), np.ones(1)),
+        elements="C40-60 H50-100 N1 S0-1",
+        ions="protonated",
+        tolerance_ppm=3,
+    ).formulas
+    assert all(text in formulas.ion_formula[0] + formulas.rivals[0] for text in ("C50H70N", "C47H74NS"))
+
+
+def test_radical_protonated_and_sodiated_ions_each_get_their_type():
+    molecules = [
+        Formula.from_counts({"C": c, "H": 2 * (c - dbe + 1), "O": 2}) for c in range(14, 36) for dbe in (3, 4, 5)
+    ]
+    types = {"H": "protonated", "none": "radical", "Na": "sodiated"}
+    parts = [
+        isotopologues(ion_formula(each, 1, adduct), 1, 1, 0.05, name)
+        for each in molecules
+        for adduct, name in types.items()
+    ]
+    ions = join_ions(parts)
+    formulas = assign(measured(ions, 4), ions="protonated,radical,sodiated").formulas
+    assert np.all((formulas.ion_type == ions.name) | (formulas.ion_type == ""))
+    assert np.mean(formulas.ion_type == ions.name) > 0.99
+    assert set(formulas.neutral_formula) - {""} == set(map(str, molecules))
+
+
+@pytest.mark.parametrize(
+    ("mz", "elements", "formula"),
+    [(46.00156, "C0-1 13C0-1 H0-4 O0-3", "[13C]HO2"), (62.03268, "C1-3 H0-6 D0-4 O0-3", "C2[2H]3O2")],
+)
+def test_labelled_formulas(mz, elements, formula):
+    peaks = peak_list(np.array([mz]), np.ones(1))
+    assert assign(peaks, elements=elements, polarity="negative").formulas.ion_formula.tolist() == [formula]
+
+
+def test_doubly_charged_ions():
+    doubled = [
+        isotopologues(Formula.parse(name) * 2 + Formula.parse("CH2"), -2, 30 * fulvic().abundance.min(), 0.1)
+        for name in fulvic().ion_formula[fulvic().isotopologue == ""][:150]
+    ]
+    ions = join_ions([fulvic(), *doubled])
+    formulas = assign(measured(ions, 3), charges=(1, 2)).formulas
+    assert np.mean(((formulas.charge == ions.charge) & (formulas.ion_formula == ions.ion_formula))[2000:]) > 0.9
+
+
+def test_given_calibrants_can_be_kept_to():
+    known = Calibrants(fulvic().mz[fulvic().isotopologue == ""][::150], polarity=-1)
+    kept, refined = (assign(measured(fulvic(), 3), known, calibration_rounds=rounds) for rounds in (0, 4))
+    assert len(kept.calibration.calibrants) <= len(known) < 1000 < len(refined.calibration.calibrants)
+    assert shares(kept, fulvic())[1] > 0.98
+
+
+def test_too_large_a_space_is_refused_before_it_is_made():
+    with pytest.raises(InputError, match=r"series of formulas are more than the limit.*--elements"):
+        assign(measured(fulvic()), elements="C1-90 H1-200 N0-2000 O0-2000 S0-2000 P0-2000")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("C1-90 Xx2", "'Xx' is not"), ("C9-1", "rising"), ("c1-9", "'c1-9'"), ("C1 C2", "once")]
+)
+def test_wrong_elements_are_named(text, cause):
+    with pytest.raises(InputError, match=cause):
+        AssignmentSettings.parse({"elements": text}, "test")
+
+
+def test_damaged_settings_give_ranges_or_our_own_error():
+    assert parse_elements("C1–90H4-200, [13C]0 - 1") == {"C": (1, 90), "H": (4, 200), "13C": (0, 1)}
+    for key, whole in (("elements", b"C1-90 H4-200 13C0-1 Cl0-2"), ("calibration", b"1/f + I^0.5/f^2 + lnI/f^3")):
+        for content in damaged(whole, 300):
+            with suppress(InputError):
+                assert getattr(AssignmentSettings.parse({key: content.decode("cp1252", "replace")}, "test"), key)
+
+
+@pytest.mark.parametrize("calibrants", [None, "SRFA.ref"])
+def test_fulvic_acid_at_21_tesla(calibrants, shared_data):
+    """The list is from CoreMS's test data."""
+    file = read_peak_list(shared_data / "peak-lists" / "SRFA.pks")
+    assignment = assign(
+        file.peaks, calibrants and read_calibrants(shared_data / "calibrants" / calibrants), file.polarity
+    )
+    formulas = assignment.formulas
+    cho = formulas.is_monoisotopic & (np.strings.strip(formulas.ion_formula, "CHO0123456789") == "")
+    assert "polarity" in assignment.warnings[0]
+    assert cho.sum() >= 6500
+    assert rms(formulas.held_out_error_ppm[cho]) <= 0.075
+    assert np.sum(formulas.ion_formula != "") >= 14_000
+
+
+@pytest.mark.parametrize("off_ppm", [lambda mz: 0, lambda mz: -4 + mz / 300 + 2 * (mz / 500) ** 2])
+@pytest.mark.parametrize(("name", "least"), [("Auto_SRFA_QC.csv", 0.95), ("APCI_rep_1.csv", 0.9)])
+def test_agreement_with_other_programs(name, least, off_ppm, shared_data):
+    """The lists are from CoreMS and PyC2MC. A peak that we leave without a formula disagrees."""
+    path = shared_data / "peak-lists" / name
+    rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+    neutral = [row.get("Molecular Formula", "").replace("13C", "C").replace("18O", "O") for row in rows]
+    theirs = np.array(
+        [
+            str(ion_formula(Formula.parse(text), -1))
+            if text
+            else row.get("sum formula") and str(Formula.parse(row["sum formula"])) or ""
+            for text, row in zip(neutral, rows, strict=True)
+        ]
+    )
+    peaks = read_peak_list(path).peaks
+    ours = assign(replace(peaks, mz=peaks.mz * (1 + 1e-6 * off_ppm(peaks.mz)))).formulas.ion_formula
+    assert np.mean((ours == theirs)[theirs != ""]) >= least
