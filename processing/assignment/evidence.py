@@ -18,6 +18,8 @@ from processing.assignment.observed import REGION_DA, Observed, t_density
 from processing.assignment.space import NEIGHBOUR_STEPS, Candidates, Space
 
 _ROUNDS = 10
+# Neighbours overrate a formula at the edge of a family, where the next one is often absent.
+_CAUTION = 2.0
 _NEIGHBOUR_COUNT = 2 * len(NEIGHBOUR_STEPS)
 _HIGHEST_PRESENCE = 0.9
 # A family's expected count is worth this many sightings.
@@ -88,6 +90,7 @@ def settle(side: Contenders, seen: Observed, rounds: int = _ROUNDS, spoken_for: 
     unexplained = monoisotopic = np.full(len(seen), 0.5)
     for index in range(rounds):
         strangers = _stranger_density(seen, unexplained if spoken_for is None else unexplained * ~spoken_for)
+        strangers *= _CAUTION if index == rounds - 1 else 1
         odds = _density(side, belief, seen, monoisotopic, index == 0) / strangers[peak]
         total_odds = 1 + _by_peak(seen, peak, odds)
         unexplained = (1 - _claim_isotopologues(side, belief, seen, strangers, total_odds)) / total_odds

@@ -25,7 +25,7 @@ MOST_DBE = 60
 
 # Minus the log of the odds of one more atom, before the sample is seen.
 _RARITY = {"N": 0.9, "S": 1.2, "P": 2.0}
-_OTHER_RARITY = 1.8
+_OTHER_RARITY, _LABEL_RARITY = 1.8, 0.5
 _CHARGE_RARITY = 2.0
 _RADICAL_ANION_RARITY = 1.0
 # No flat, fused ring system has more rings and double bonds for each skeletal atom.
@@ -121,7 +121,7 @@ class Space:
     def strangeness(self, found: Candidates) -> Floats:
         """Minus the log of a formula's odds within its family: few hydrogens or many heteroatoms are unusual."""
         family, carbon = self.series.family[found.series], found.carbon + 2.0
-        others = self.families.molecule.sum(axis=1) - self.families.oxygen
+        others = self.families.molecule @ np.isin(self.atoms, list(_RARITY))
         unsaturation = np.maximum(self.series.dbe[found.series] / carbon - 0.65, 0) / 0.08
         oxidation = np.maximum(self.families.oxygen[family] / carbon - 0.85, 0) / 0.15
         return np.minimum(unsaturation + oxidation + np.maximum(others[family] / carbon - 0.2, 0) / 0.1, 5)
@@ -177,7 +177,10 @@ def _families(
     molecule, is_oxygen = classes[row], np.array(atoms) == "O"
     # Where a molecule has one atom of a less usual element, it often has many.
     each_atom = np.array([{**_RARITY, "O": oxygen_rarity}.get(atom, 0) for atom in atoms])
-    rarity = molecule @ each_atom + _OTHER_RARITY * np.log2(1 + molecule) @ np.isin(atoms, [*_RARITY, "O"], invert=True)
+    each_doubling = [
+        0 if atom in (*_RARITY, "O") else _LABEL_RARITY if atom[0].isdigit() else _OTHER_RARITY for atom in atoms
+    ]
+    rarity = molecule @ each_atom + np.log2(1 + molecule) @ each_doubling
     rarity += _CHARGE_RARITY * (np.abs(charge) - 1)
     rarity += np.array([each.rarity for each in ion_types])[kind]
     rarity += _RADICAL_ANION_RARITY * ((charge < 0) & ~changes.any(axis=1)[kind])
