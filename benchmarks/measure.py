@@ -1,8 +1,10 @@
 """Timing and memory measurements that the benchmarks share."""
 
+import multiprocessing
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,6 +34,11 @@ def one_fft_s(sample_count: int) -> float:
     """The yardstick."""
     samples = np.random.default_rng(0).normal(size=sample_count)
     return measure(lambda: np.fft.rfft(samples, 2 * sample_count)).warm_s
+
+
+def isolated(case: Callable[..., object], *arguments: object) -> object:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(case, *arguments).result()
 
 
 def _time_s(work: Callable[[], object]) -> float:

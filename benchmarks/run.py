@@ -2,15 +2,12 @@
 
 import argparse
 import json
-import multiprocessing
 import subprocess
 import tempfile
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from measure import Measurement, measure, one_fft_s
+from measure import Measurement, isolated, measure, one_fft_s
 
 from ftms import LedfordLaw, Lines, Transient, synthesize
 from processing import process
@@ -56,11 +53,6 @@ def corems(python: str, path: Path) -> tuple[Measurement, int]:
     figures = json.loads(printed.splitlines()[-1])
     count = figures.pop("peak_count")
     return Measurement(**figures), count
-
-
-def isolated(case: Callable[..., object], *arguments: object) -> object:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(case, *arguments).result()
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ftms.numerics.synthesis import synthesize
     from ftms.peaks import Estimator, PeakList
     from ftms.signal_source import RecordedSource, SampleClock, SignalSource
-    from ftms.spectrum import Spectrum
+    from ftms.spectrum import Profile, Spectrum
     from ftms.transient import Recording, Transient
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "MassLaw",
     "OrbitrapLaw",
     "PeakList",
+    "Profile",
     "RecordedSource",
     "Recording",
     "SampleClock",

@@ -48,10 +48,12 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """A real spectrum to draw, on an even grid from zero frequency. In absorption mode it may be negative."""
+    """A real spectrum to draw, on an even grid. In absorption mode it may be negative."""
 
     heights: Floats
     step_hz: float
+    quantity: str = "magnitude"
+    first_hz: float = 0.0
 
     def frequency_hz(self) -> Floats:
-        return np.arange(len(self.heights), dtype=np.float64) * self.step_hz
+        return self.first_hz + np.arange(len(self.heights), dtype=np.float64) * self.step_hz

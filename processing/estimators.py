@@ -15,8 +15,8 @@ from processing.interference.correction import account_for_interference
 from processing.noise import NoiseProfile, estimate_noise
 from processing.peaks.pick import find_peaks, valley_snr
 from processing.phasing import Phasing, absorption_spectrum, double_phase_spectrum, find_phase_function
-from processing.phasing.absorption import Magnitudes
 from processing.phasing.blind import check_phase_function
+from processing.phasing.magnitudes import Magnitudes
 from processing.quantitation.heights import with_height_method
 from processing.settings import ProcessingSettings
 from processing.xft import Response, xft_spectrum
@@ -141,7 +141,9 @@ def _fdm(transient: Transient, settings: ProcessingSettings, band_hz: tuple[floa
 
 
 def _xft(transient: Transient, settings: ProcessingSettings, _: tuple[float, float], start: Estimate) -> Estimate:
-    found = xft_spectrum(transient, settings.response, settings.window, threshold_snr=start.threshold_snr)
+    found = xft_spectrum(
+        transient, settings.response, settings.window, sharpen=settings.sharpen, threshold_snr=start.threshold_snr
+    )
     return _warned(replace(start, peaks=found.peaks, profile=found.profile, response=found.response), *found.warnings)
 
 

@@ -1,27 +1,28 @@
 """From a transient to peaks and masses, in one call."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 from ftms.formats.calibrants import Calibrants
 from ftms.peaks import PeakList
 from ftms.spectrum import Profile, Spectrum
 from ftms.transient import Transient
 from processing.band import checked_band_hz
-from processing.estimators import estimate
+from processing.estimators import Estimate, estimate
 from processing.masses import Masses, give_masses, require_mass_law
+from processing.narrowband import in_record_frequencies, in_true_frequencies
 from processing.noise import NoiseProfile
 from processing.phasing import Phasing
 from processing.settings import ProcessingSettings
 from processing.xft import Response
-
-__all__ = ["Processed", "ProcessingSettings", "process"]
 
 
 @dataclass(frozen=True, eq=False)
 class Processed:
     masses: Masses
     spectrum: Spectrum
-    """The plain windowed transform, whatever the method."""
+    """The plain windowed transform of the samples, whatever the method."""
     noise: NoiseProfile
     threshold_snr: float
     warnings: tuple[str, ...]
@@ -29,15 +30,12 @@ class Processed:
     """The one that was used: "magnitude" if phasing failed."""
     phasing: Phasing | None
     response: Response | None
-    _profile: Profile | None
+    profile: Callable[[], Profile]
+    """Gives the spectrum that the peaks were read from; for fitting and FDM, the magnitude spectrum."""
 
     @property
     def peaks(self) -> PeakList:
         return self.masses.peaks
-
-    def profile(self) -> Profile:
-        """The spectrum that the peaks were read from; for fitting and FDM, the magnitude spectrum."""
-        return self._profile or Profile(self.spectrum.magnitude(), self.spectrum.step_hz)
 
 
 def process(
@@ -54,19 +52,27 @@ def process(
     settings = settings or ProcessingSettings()
     low_hz, high_hz = checked_band_hz(transient, settings.band_hz)
     require_mass_law(transient, settings, calibrants)
-    found = estimate(transient, settings, (low_hz, high_hz))
-    masses = give_masses(found.peaks, transient, settings, calibrants, (low_hz, high_hz))
+    offset_hz = transient.frequency_offset_hz
+    in_record = settings.model_copy(update={"known_hz": tuple(each - offset_hz for each in settings.known_hz)})
+    found = estimate(in_record_frequencies(transient), in_record, (low_hz - offset_hz, high_hz - offset_hz))
+    masses = give_masses(
+        in_true_frequencies(found.peaks, transient), transient, settings, calibrants, (low_hz, high_hz)
+    )
     warnings = found.warnings + masses.warnings
     if len(masses.peaks) == 0:
         warnings += (f"No peak from {low_hz:g} to {high_hz:g} Hz reaches {found.threshold_snr:.3g} times the noise.",)
     return Processed(
-        masses,
-        found.spectrum,
-        found.noise,
-        found.threshold_snr,
-        warnings,
-        found.mode,
-        found.phasing,
-        found.response,
-        found.profile,
+        masses=masses,
+        spectrum=found.spectrum,
+        noise=replace(found.noise, frequency_hz=found.noise.frequency_hz + offset_hz),
+        threshold_snr=found.threshold_snr,
+        warnings=warnings,
+        mode=found.mode,
+        phasing=found.phasing,
+        response=found.response,
+        profile=partial(_profile, found, offset_hz),
     )
+
+
+def _profile(found: Estimate, offset_hz: float) -> Profile:
+    return replace(found.profile or Profile(found.spectrum.magnitude(), found.spectrum.step_hz), first_hz=offset_hz)

@@ -61,6 +61,8 @@ class ProcessingSettings(MassSettings, InterferenceSettings, HeightSettings):
     """Fit: the orders at which each line has harmonics tied to it."""
     basis_size: int = Field(DEFAULT_BASIS_SIZE, ge=SMALLEST_BASIS_SIZE, le=LARGEST_BASIS_SIZE)
     """FDM: the functions in a window."""
+    sharpen: bool = True
+    """xFT: even out the weights of the harmonics, as far as each peak's S/N allows."""
     response: Response | None = None
     """xFT: a saved response; by default it is learnt from the strongest ion."""
 

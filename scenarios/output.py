@@ -14,6 +14,7 @@ from ftms.errors import InputError
 PEAKS, TRUTH, SCORE = "peaks.csv", "truth.csv", "score.json"
 SUMMARY, REPORT, RECORDS = "summary.json", "report.html", "records.h5"
 DESIGN, CALIBRATION = "design.toml", "calibration.json"
+PHASE_FUNCTION, RESPONSE = "phase_function.json", "response.json"
 
 # Left beside a newer summary, these would seem to belong to it. Records and designs stand alone, and are never removed.
 _TIED_TO_SUMMARY = (PEAKS, TRUTH, SCORE, REPORT, CALIBRATION)

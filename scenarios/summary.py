@@ -17,6 +17,7 @@ from processing.assignment.assign import Assignment
 from processing.calibration.readings import Readings, rms
 from processing.calibration.result import Calibration
 from processing.masses import Masses
+from processing.phasing import Phasing
 
 _MOST_LISTED_CALIBRANTS = 100
 _LIBRARIES = ("ftms-twin", "numpy", "scipy", "numba", "pyFFTW", "h5py", "simpy", "IsoSpecPy", "molmass")
@@ -42,12 +43,20 @@ def summarize(
             "provenance": dict(transient.provenance),
         },
         "counts": {"peaks": len(processed.peaks), **{f"{kind}s": kinds[kind] for kind in (ION, HARMONIC, SIDEBAND)}},
+        "mode": processed.mode,
+        "phasing": processed.phasing and _phasing(processed.phasing),
         "threshold_snr": processed.threshold_snr,
         "median_noise_sigma": float(np.median(processed.noise.sigma)),
         **summarize_masses(processed.masses),
         "warnings": [*warnings, *recording.warnings, *processed.warnings],
         "versions": versions(),
     }
+
+
+def _phasing(phasing: Phasing) -> dict[str, Any]:
+    names = {"center_hz", "delay_s", "curvature_s_per_hz", "scatter_rad"}
+    law = phasing.function.model_dump(include=names) if phasing.function else {}
+    return {"succeeded": bool(law), "coherence": phasing.coherence, "peak_count": phasing.peak_count, **law}
 
 
 def versions() -> dict[str, str]:

@@ -5,6 +5,8 @@ import zlib
 
 import numpy as np
 
+from ftms import Transient
+
 RATE_HZ = 1e6
 WINDOWS = ["none", "hann", "hamming", "blackman-harris", "kaiser-bessel"]
 
@@ -17,6 +19,15 @@ def tone(count, bins, amplitude=1.0, phase=0.3, decay=0.0):
 
 def noise(count, rms=1.0, seed=0):
     return np.random.default_rng(seed).normal(0, rms, count)
+
+
+def record(samples):
+    """One second long, so that hertz are bins."""
+    return Transient(samples, float(len(samples)))
+
+
+def nearest(peaks, frequency_hz):
+    return peaks[np.searchsorted((peaks.frequency_hz[1:] + peaks.frequency_hz[:-1]) / 2, frequency_hz)]
 
 
 def in_bins(frequency_hz, count):

@@ -123,7 +123,9 @@ def _density(side: Contenders, belief: Beliefs, seen: Observed, monoisotopic: Fl
     peak, weight = side.found.peak, belief.weight
     support = side.neighbours @ weight
     # The square keeps two chance matches from vouching for each other.
-    presence = _base_rate(side, weight, monoisotopic.sum(), is_first) * side.ordinariness + (support / _NEIGHBOUR_COUNT) ** 2
+    presence = (
+        _base_rate(side, weight, monoisotopic.sum(), is_first) * side.ordinariness + (support / _NEIGHBOUR_COUNT) ** 2
+    )
     presence = np.minimum(presence, _HIGHEST_PRESENCE)
     density = presence / (1 - presence) * side.likelihood * side.lasting_odds * np.exp(belief.log_gain)
     if not seen.has_levels:
@@ -131,7 +133,9 @@ def _density(side: Contenders, belief: Beliefs, seen: Observed, monoisotopic: Fl
     level = seen.level[peak]
     surprise = level - (side.neighbours @ (weight * level)) / (support + 1e-12)
     trust = support / (support + 0.5)
-    return density * (trust * t_density(surprise, _NEIGHBOUR_LEVEL_SCALE, 3) + (1 - trust) * seen.level_density(monoisotopic)[peak])
+    return density * (
+        trust * t_density(surprise, _NEIGHBOUR_LEVEL_SCALE, 3) + (1 - trust) * seen.level_density(monoisotopic)[peak]
+    )
 
 
 def _base_rate(side: Contenders, weight: Floats, count: float, is_first: bool) -> Floats:
@@ -149,7 +153,9 @@ def _base_rate(side: Contenders, weight: Floats, count: float, is_first: bool) -
     )
 
 
-def _claim_isotopologues(side: Contenders, belief: Beliefs, seen: Observed, strangers: Floats, total_odds: Floats) -> Floats:
+def _claim_isotopologues(
+    side: Contenders, belief: Beliefs, seen: Observed, strangers: Floats, total_odds: Floats
+) -> Floats:
     """Update what the isotopologues say of their parents, and return the chance that each peak is one."""
     expected, sighted, rows = side.isotopologues.expected, side.sighted, side.sighted_rows
     absent = 1 - belief.detection[expected.pattern] * expected.visible

@@ -25,7 +25,11 @@ _BENT_PER_SCALE = 2
 _WORTH_BENDING = 30.0
 _LEAST_GAIN = 0.05
 _MOVES = np.array(
-    list(itertools.product([-1, 0, 1], range(-3, 4), range(-4, 5, 2), np.linspace(-2.8, 2.8, 9), np.linspace(-1.4, 1.4, 5)))
+    list(
+        itertools.product(
+            [-1, 0, 1], range(-3, 4), range(-4, 5, 2), np.linspace(-2.8, 2.8, 9), np.linspace(-1.4, 1.4, 5)
+        )
+    )
 )
 
 
@@ -88,7 +92,9 @@ def _shapes(x: Floats) -> Floats:
     return np.array([np.ones(len(x)), x, inside**2, 4 * inside**3 - 3 * inside, 8 * inside**4 - 8 * inside**2 + 1])
 
 
-def _bent_further(by_stretch: Floats, zero: int, shapes: Floats, cells: Floats, log_odds: float) -> tuple[Floats, float]:
+def _bent_further(
+    by_stretch: Floats, zero: int, shapes: Floats, cells: Floats, log_odds: float
+) -> tuple[Floats, float]:
     """The best quartic near a parabola, and what it gains, if that is worth the freedom."""
     moves = _MOVES @ shapes
     places = np.clip(np.rint(moves + cells @ shapes).astype(np.int64) + zero, 0, by_stretch.shape[1] - 1)

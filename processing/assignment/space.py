@@ -142,7 +142,11 @@ class Space:
 
 
 def build_space(
-    ranges: Mapping[str, tuple[int, int]], ion_types: Sequence[IonType], charges: Sequence[int], highest_mz: float, oxygen_rarity: float
+    ranges: Mapping[str, tuple[int, int]],
+    ion_types: Sequence[IonType],
+    charges: Sequence[int],
+    highest_mz: float,
+    oxygen_rarity: float,
 ) -> Space:
     """`charges` are signed. Molecules have whole numbers of rings and double bonds, from 0 to `MOST_DBE`."""
     adducts = (atom for kind in ion_types for atom in kind.change())
@@ -171,7 +175,9 @@ def _families(
     )
     changes = np.array([[change.get(atom, 0) for atom in atoms] for change in map(IonType.change, ion_types)])
     molecule, is_oxygen = classes[row], np.array(atoms) == "O"
-    rarity = molecule @ [{**_RARITY, "O": oxygen_rarity}.get(atom, _OTHER_RARITY) for atom in atoms] + _CHARGE_RARITY * (np.abs(charge) - 1)
+    rarity = molecule @ [
+        {**_RARITY, "O": oxygen_rarity}.get(atom, _OTHER_RARITY) for atom in atoms
+    ] + _CHARGE_RARITY * (np.abs(charge) - 1)
     rarity += np.array([each.rarity for each in ion_types])[kind]
     rarity += _RADICAL_ANION_RARITY * ((charge < 0) & ~changes.any(axis=1)[kind])
     group = _first_alike(np.column_stack([kind, charge, molecule[:, ~is_oxygen]]))

@@ -144,7 +144,11 @@ def _space(settings: AssignmentSettings, preset: Preset, sign: int, readings: Re
     )
     ranges = parse_elements(settings.elements or preset.elements)
     return build_space(
-        ranges, own or usual, [sign * charge for charge in set(settings.charges)], float(np.nanmax(readings.mz)), preset.oxygen_rarity
+        ranges,
+        own or usual,
+        [sign * charge for charge in set(settings.charges)],
+        float(np.nanmax(readings.mz)),
+        preset.oxygen_rarity,
     )
 
 
@@ -162,7 +166,9 @@ def _lock(
     locks = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
     if settings.elements or settings.ions or preset is not EITHER:
         # If the sample is not what was asked for, only a wider search can show that the best lock is a false one.
-        spaces = {sign: _space(AssignmentSettings(charges=settings.charges), EITHER, sign, readings) for sign in SIGN_NAMES}
+        spaces = {
+            sign: _space(AssignmentSettings(charges=settings.charges), EITHER, sign, readings) for sign in SIGN_NAMES
+        }
         wider = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
         locks += [replace(lock, score=lock.score - _UNASKED_COST) for lock in wider]
         locks.sort(key=lambda lock: -lock.score)

@@ -5,6 +5,7 @@ matrix element then follows from two FFTs of length `M`, for all windows at once
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -13,7 +14,8 @@ from ftms.arrays import Complexes, Floats, Integers
 
 
 class FourierBasis:
-    def __init__(self, values: Floats, half_count: int) -> None:
+    def __init__(self, values: Floats) -> None:
+        half_count = len(values) // 2
         self.half_count, self.bins_per_function = half_count, len(values) / half_count
         early, late = values[:half_count], values[half_count : 2 * half_count]
         sums = np.empty((2, half_count))
@@ -22,11 +24,7 @@ class FourierBasis:
         sums[1] += half_count * late
         self._difference, self._diagonal = scipy.fft.rfft(sums, overwrite_x=True, workers=2)
 
-    def poles(self, functions: Integers, sigma: float, least_snr: float) -> tuple[Floats, Floats, int]:
-        """The position (in bins) and decay (`T/τ`) of each line that these basis functions see, and the rank.
-
-        Directions in which the overlap matrix holds no more than a line of `least_snr` would put there are dropped.
-        """
+    def subspace(self, functions: Integers) -> "Subspace":
         count, turns = self.half_count, functions / self.half_count
         middle = float(turns.mean())
         difference, diagonal = (bins_at(sums, functions, count) for sums in (self._difference, self._diagonal))
@@ -40,20 +38,35 @@ class FourierBasis:
         # Lines far outside the window leak the same amount into every function.
         overlap -= overlap.mean(axis=0)
         overlap -= overlap.mean(axis=1, keepdims=True)
+        directions, singular, _ = np.linalg.svd(overlap)
+        samples = count * self.bins_per_function
+        return Subspace(directions[:, :-3], singular[:-3] * 2 / count**2, from_middle, middle * samples, samples)
 
-        signal = _leading_directions(overlap, least_snr * sigma * count**2 / 2)
-        rank = signal.shape[1]
-        if rank == 0:
-            return np.empty(0), np.empty(0), 0
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """The singular vectors of one window's overlap matrix."""
+
+    directions: Complexes
+    amplitudes: Floats
+    """For each, that of the undamped line that would give its singular value."""
+    from_middle: Complexes
+    middle_bins: float
+    sample_count: float
+
+    def poles(self, least_amplitude: float) -> tuple[Floats, Floats]:
+        """The position (in bins) and decay (`T/τ`) of each line, leaving out the directions that are weaker."""
+        signal = self.directions[:, self.amplitudes > least_amplitude]
+        if signal.size == 0:
+            return np.empty(0), np.empty(0)
         # One sample's evolution multiplies a line's vector by a diagonal, but for terms from the ends of the record,
         # which are projected out. `growth` is its eigenvalue, in the frame that turns at the window's middle, less 1.
-        ends = np.linalg.qr(np.stack([np.ones(len(turns)), from_middle], axis=1))[0]
-        before, change = (factor[:, np.newaxis] * signal for factor in (1 + from_middle, -from_middle))
+        ends = np.linalg.qr(np.stack([np.ones(len(signal)), self.from_middle], axis=1))[0]
+        before, change = (factor[:, np.newaxis] * signal for factor in (1 + self.from_middle, -self.from_middle))
         before, change = (matrix - ends @ (ends.conj().T @ matrix) for matrix in (before, change))
         growth = np.linalg.eigvals(np.linalg.lstsq(before, change, rcond=1e-12)[0])
-        samples = count * self.bins_per_function
-        exponent = _log1p(growth) * samples
-        return middle * samples + exponent.imag / math.tau, -exponent.real, rank
+        exponent = _log1p(growth) * self.sample_count
+        return self.middle_bins + exponent.imag / math.tau, -exponent.real
 
 
 def bins_at(half_spectrum: Complexes, bins: Integers, length: int) -> Complexes:
@@ -61,12 +74,6 @@ def bins_at(half_spectrum: Complexes, bins: Integers, length: int) -> Complexes:
     bins = bins % length
     values = half_spectrum[np.minimum(bins, length - bins)]
     return np.where(2 * bins > length, values.conj(), values)
-
-
-def _leading_directions(matrix: Complexes, least: float) -> Complexes:
-    """The left singular vectors whose values exceed `least`."""
-    left, singular, _ = np.linalg.svd(matrix)
-    return left[:, : min(int(np.sum(singular > least)), len(matrix) - 3)]
 
 
 def _log1p(values: Complexes) -> Complexes:

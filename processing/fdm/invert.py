@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
@@ -29,7 +28,6 @@ DEFAULT_BASIS_SIZE = 64
 SMALLEST_BASIS_SIZE, LARGEST_BASIS_SIZE = 16, 2000
 
 _MARGIN_FUNCTIONS = 10
-_CHECK_RECORD_SHARE = 0.96
 _FALSE_ALARM_CHANCE = 0.002
 _TRIES_PER_BIN = 10
 
@@ -75,8 +73,7 @@ def fdm_lines(
     noise = replace(hann_noise, sigma=hann_noise.sigma / math.sqrt(line_shape("hann").noise_bandwidth_bins))
 
     values = values - values.mean()
-    basis = FourierBasis(values, count // 2)
-    check = FourierBasis(values, scipy.fft.prev_fast_len(int(_CHECK_RECORD_SHARE * count / 2), real=True))
+    basis = FourierBasis(values)
     bins = bare_bins(values)
     # At either end of the spectrum a line cannot be told from its mirror image, or from a drifting baseline.
     edges = _tile(bins, max(low_bins, 1.5), min(high_bins, count / 2 - 1.5), min(basis_size, count // 4))
@@ -85,7 +82,7 @@ def fdm_lines(
     ]
 
     def solve(share: Sequence[Window]) -> list[Poles]:
-        return [solve_window(window, basis, check, bins, count, least_snr) for window in share]
+        return [solve_window(window, basis, bins, count, least_snr) for window in share]
 
     # The matrices are too small to gain from the threads of BLAS, which would spin against ours.
     with threadpool_limits(1):
@@ -142,7 +139,7 @@ def _window(low_bins: float, high_bins: float, basis: FourierBasis, basis_size: 
 
 def _may_hold_a_line(window: Window, bins: Complexes, least_snr: float) -> bool:
     near = bins[max(int(window.low_bins) - 2, 1) : int(window.high_bins) + 3]
-    power = np.abs(near - near.mean()) ** 2 / window.sigma**2
+    power = (np.abs(near - near.mean()) / window.sigma) ** 2
     totals = np.concatenate([[0], np.cumsum(power)])
     return any(
         (totals[run:] - totals[:-run]).max(initial=0) > 2 * run + 0.5 * least_snr**2 for run in (2, 8, len(power))

@@ -12,12 +12,13 @@ from processing.fdm.basis import FourierBasis, bins_at
 # A square Hankel matrix estimates a frequency with 4/3 of the least possible variance (Hua and Sarkar 1990), and
 # projecting out the leakage of far lines costs about an eighth more.
 _INEFFICIENCY = math.sqrt(4 / 3 * 9 / 8)
-_KEPT_SNR_SHARE = 0.8
-_CHECK_SNR_SHARE = 0.6
+_KEPT_SNR_SHARE = 0.85
+# A line near the threshold needs the lower cut, which also lets in noise that can disturb a strong one.
+_CHECK_SNR_SHARES = (1.0, 0.65)
 _STILL_ERRORS = 4.0
 _STILL_BINS = 0.02
 _MOST_GROWTH = 3.0
-_BASELINE_TERMS = 4
+_BASELINE_TERMS = 6
 _CROWDED_RANK_SHARE = 0.7
 
 
@@ -46,29 +47,30 @@ class Window:
     sigma: float
 
 
-def solve_window(
-    window: Window, basis: FourierBasis, check: FourierBasis, bins: Complexes, count: int, least_snr: float
-) -> Poles:
+def solve_window(window: Window, basis: FourierBasis, bins: Complexes, count: int, least_snr: float) -> Poles:
     """`bins` are those of the record's unwindowed transform."""
     functions = np.arange(window.first_function, window.stop_function)
-    position, decay, rank = basis.poles(functions, window.sigma, _KEPT_SNR_SHARE * least_snr)
+    position, decay = basis.subspace(functions).poles(_KEPT_SNR_SHARE * least_snr * window.sigma)
     near = np.arange(*(round(end * basis.bins_per_function) for end in (functions[0], functions[-1])))
     # The rest stand in for the leakage of lines outside, which the baseline takes up.
     is_line = (decay > -_MOST_GROWTH) & (decay < math.tau * len(near) / 8)
-    is_line &= (position > near[0] - len(near) / 4) & (position < near[-1] + len(near) / 4)
+    is_line &= (position > near[0] - 4 * len(near)) & (position < near[-1] + 4 * len(near))
     poles = _measure(position[is_line], decay[is_line], near, bins_at(bins, near, count), count, window.sigma)
     poles = poles[(poles.position >= window.low_bins) & (poles.position < window.high_bins) & (poles.snr >= least_snr)]
     if len(poles) == 0:
         return poles
 
-    others = np.arange(*(round(end / check.bins_per_function) for end in (near[0], near[-1])))
-    other_position, other_decay, _ = check.poles(others, window.sigma, _CHECK_SNR_SHARE * least_snr)
+    shift = max(len(functions) // 20, 1)
+    other = basis.subspace(np.arange(window.first_function + shift, window.stop_function + 2 * shift))
+    other_position, other_decay = np.hstack(
+        [other.poles(share * least_snr * window.sigma) for share in _CHECK_SNR_SHARES]
+    )
     moved_bins = np.hypot(
         poles.position[:, np.newaxis] - other_position, (poles.decay[:, np.newaxis] - other_decay) / math.tau
     )
     width_bins = 1 + np.maximum(poles.decay, 0) / math.pi
     allowed_bins = np.minimum(_STILL_ERRORS * poles.position_error + _STILL_BINS * width_bins, width_bins / 2)
-    poles.is_crowded[:] = rank > _CROWDED_RANK_SHARE * len(functions)
+    poles.is_crowded[:] = len(position) > _CROWDED_RANK_SHARE * len(functions)
     poles = poles[moved_bins.min(axis=1, initial=np.inf) < allowed_bins]
     return poles[np.argsort(poles.position)]
 
@@ -87,11 +89,13 @@ def _measure(position: Floats, decay: Floats, bins: np.ndarray, values: Complexe
     linear = _BASELINE_TERMS + size
     columns = np.hstack([baseline, shape, slope, values[:, np.newaxis]])[is_used]
     ridge = 1e-9 * np.eye(columns.shape[1] - 1, columns.shape[1])
-    triangle = np.linalg.qr(np.vstack([columns, ridge]), mode="r")
+    triangle = scipy.linalg.qr(np.vstack([columns, ridge]), mode="r", check_finite=False)[0]
     inverse = scipy.linalg.solve_triangular(triangle[: len(ridge), :-1], np.eye(len(ridge)), check_finite=False)
     value = (inverse[:linear, :linear] @ triangle[:linear, -1])[_BASELINE_TERMS:]
     alone = np.linalg.norm(inverse[_BASELINE_TERMS:linear, :linear], axis=1)
-    error = _INEFFICIENCY * sigma * np.linalg.norm(inverse[_BASELINE_TERMS:], axis=1)
+    # What even the lines' slopes cannot explain counts as noise, where it is clearly more.
+    left = abs(triangle[len(ridge), -1]) / math.sqrt(2 * max(len(columns) - len(ridge), 1))
+    error = _INEFFICIENCY * (left if left > 1.3 * sigma else sigma) * np.linalg.norm(inverse[_BASELINE_TERMS:], axis=1)
     decay_error = error[size:] / np.maximum(np.abs(value), 1e-300)
     snr = np.abs(value) / (sigma * alone)
     return Poles(

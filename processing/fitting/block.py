@@ -11,7 +11,7 @@ import numpy as np
 
 from ftms.arrays import Complexes, Floats
 from ftms.numerics.compiled import kernel, summing_kernel
-from processing.fitting.rows import Rows
+from processing.fitting.rows import Row, Rows
 from processing.fitting.shape import fill_shape, half_width_bins
 
 _MOST_STEPS = 40
@@ -107,7 +107,7 @@ def _own_power(rows: Rows) -> float:
 
 
 @kernel
-def _decay_weight(row: Rows) -> float:
+def _decay_weight(row: Row) -> float:
     return 0.0 if row["is_loose"] else row["decay_weight"]
 
 

@@ -91,7 +91,12 @@ def fit_lines(
         rows, order, parent = tie_harmonics(record, runner, rows, orders)
         peaks = _peaks(rows, record)
         parent_hz = np.where(order > 1, peaks.frequency_hz[parent], np.nan)
-        peaks = replace(peaks, kind=np.where(order > 1, HARMONIC, ION), order=order, parent_frequency_hz=parent_hz)
+        peaks = replace(
+            peaks,
+            kind=np.where(order > 1, HARMONIC, ION),
+            order=order.astype(np.float64),
+            parent_frequency_hz=parent_hz,
+        )
     else:
         peaks = _peaks(rows, record)
         if runner.misfit:

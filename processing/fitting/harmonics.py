@@ -26,12 +26,12 @@ def tie_harmonics(record: Record, search: Search, rows: Rows, orders: Sequence[i
     stride = max(orders) + 1
     ions["label"], ions["is_given"] = stride * np.arange(len(ions)) + 1, True
     lines = [ions]
-    for order in orders:
-        harmonics = new_rows(alias_hz(order * position, record.count))
-        harmonics["label"], harmonics["is_given"] = ions["label"] + order - 1, True
+    for multiple in orders:
+        harmonics = new_rows(alias_hz(multiple * position, record.count))
+        harmonics["label"], harmonics["is_given"] = ions["label"] + multiple - 1, True
         # A harmonic may be too weak to say anything of its own decay, which is one to `order` times its ion's.
-        harmonics["decay"] = harmonics["decay_prior"] = ions["decay"] * (1 + order) / 2
-        spread = np.hypot(ions["decay_error"], ions["decay"] / 2) * order
+        harmonics["decay"] = harmonics["decay_prior"] = ions["decay"] * (1 + multiple) / 2
+        spread = np.hypot(ions["decay_error"], ions["decay"] / 2) * multiple
         harmonics["decay_weight"] = np.where(ions["decay_weight"] == FIXED, FIXED, 1 / np.maximum(spread, 1e-6) ** 2)
         # One that falls on another line, or at an end of the band, cannot be measured.
         taken = np.sort(np.concatenate([table["position"] for table in lines]))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ftms.lines import Lines
 
 Rows = NDArray[Any]
+Row = Any
 
 FIXED = 1e30
 """The weight of a prior that allows no change."""

@@ -8,7 +8,7 @@ import numpy as np
 from ftms.arrays import Complexes
 from ftms.numerics.compiled import kernel
 from processing.fitting.block import Window, copy_rows, inner, solve_block
-from processing.fitting.rows import Rows
+from processing.fitting.rows import Row, Rows
 from processing.fitting.shape import fill_shape, half_width_bins
 
 SCAN_BINS = 4.0
@@ -106,12 +106,12 @@ def _count_above(values: Complexes, power: float) -> int:
 
 
 @kernel
-def _is_definite(row: Rows, caution: float) -> bool:
+def _is_definite(row: Row, caution: float) -> bool:
     return row["is_given"] or abs(row["value"]) >= caution * _LEAST_AMPLITUDE_ERRORS * row["amplitude_error"]
 
 
 @kernel
-def _cancel(row: Rows, other: Rows) -> bool:
+def _cancel(row: Row, other: Row) -> bool:
     is_near = abs(row["position"] - other["position"]) < 0.2 * (1 + half_width_bins(row["decay"]))
     return is_near and abs(row["value"] + other["value"]) < 0.5 * abs(row["value"])
 

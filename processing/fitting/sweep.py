@@ -9,7 +9,7 @@ import numpy as np
 from ftms.arrays import Complexes, Floats, Integers
 from ftms.numerics.compiled import kernel, map_shares
 from processing.fitting.block import Window, copy_rows, inner, remove_mean, solve_block
-from processing.fitting.rows import Rows, in_order
+from processing.fitting.rows import Row, Rows, in_order
 from processing.fitting.selection import Test, local_power, select_lines
 from processing.fitting.shape import add_lines, half_width_bins
 
@@ -151,7 +151,7 @@ def _refit_block(old: Rows, before: Complexes, first_bin: int, sample_count: int
 
 
 @kernel
-def _value_error(row: Rows) -> float:
+def _value_error(row: Row) -> float:
     return math.hypot(row["amplitude_error"], row["quadrature_error"])
 
 

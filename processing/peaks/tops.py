@@ -44,6 +44,20 @@ def base_heights(heights: Floats, tops: Tops, width_points: Floats, sigma: Float
     return np.maximum(sides[:, :, len(_BASE_WIDTHS) // 8].mean(axis=1) + _QUARTILE_SIGMAS * sigma, 0)
 
 
+def mirrored_troughs(heights: Floats, tops: Tops, reach_points: Floats) -> Floats:
+    """An error of phase lifts one side of a peak as far as it lowers the other.
+
+    For a top beside a much taller one, this is how far below zero the profile lies on that one's other side.
+    """
+    troughs, rows = np.zeros(len(tops)), np.arange(len(tops))
+    for shift in (-2, -1, 1, 2):
+        other = tops[np.clip(rows + shift, 0, len(tops) - 1)]
+        is_beside = (other.height > 4 * tops.height) & (np.abs(other.position - tops.position) < reach_points)
+        mirror = np.clip(np.rint(2 * other.position - tops.position).astype(np.int64), 0, len(heights) - 1)
+        troughs = np.minimum(troughs, heights[mirror] * is_beside)
+    return troughs
+
+
 def half_height_sides(heights: Floats, tops: Tops, sigma: Floats) -> Floats:
     """How many points from each top it has fallen to half, on the left and right. NaN where a neighbour rises first."""
     sides = np.full((2, len(tops)), np.nan)

@@ -264,7 +264,7 @@ def _balanced(function: PhaseFunction, transient: Transient, peaks: PeakList) ->
 def _smooth(place: Floats, phasors: Complexes, weight: Floats, width: float) -> Floats:
     """The angle of a running mean of phasors, which needs no unwrapping. Later rounds take out its bias at the ends."""
     knots, cells, smooth = np.arange(_KNOTS), np.rint(place).astype(np.int64), np.zeros(_KNOTS)
-    for round_ in range(3):
+    for round_ in range(6):
         left = phasors * np.exp(-1j * np.interp(place, knots, smooth))
         left *= weight * (_robust_weights(np.angle(left)) if round_ else 1)
         sums = np.bincount(cells, left.real, _KNOTS) + 1j * np.bincount(cells, left.imag, _KNOTS)

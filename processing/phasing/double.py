@@ -20,8 +20,10 @@ from processing.fourier.windows import window_name
 from processing.peaks.pick import DEFAULT_THRESHOLD_SNR
 from processing.peaks.side_lobes import stand_above_leakage
 from processing.peaks.tops import find_tops, full_widths, half_height_sides
-from processing.phasing.absorption import Absorption, Magnitudes, Phaser, absorption_spectrum
+from processing.phasing.absorption import Absorption, absorption_spectrum
 from processing.phasing.function import PhaseFunction
+from processing.phasing.magnitudes import Magnitudes
+from processing.phasing.phased import PhasedSpectrum
 from processing.phasing.shape import absorption_shape, one_sided_window
 
 _ZERO_FILLS = 3
@@ -65,22 +67,29 @@ def double_phase_spectrum(
     is_phased = (single.peaks.kind == ION) & ~single.peaks.has_flag("unphased")
     ions = single.peaks[is_phased]
     spacings_hz = _spacings_hz(transient, ions.frequency_hz, spacing_hz, spacing_mz)
-    _, bare = Phaser(transient, function, "none", 0.0, _ZERO_FILLS, magnitudes).transform(ions)
-
-    heights, tables = single.profile.heights.copy(), [single.peaks[~is_phased]]
-    is_apart = np.diff(ions.frequency_hz) > np.fmax(1.5 * spacings_hz[1:], 0) + 2 * (
-        ions.width_hz[1:] + ions.width_hz[:-1]
+    reach_hz = np.fmax(1.5 * spacings_hz[1:], 0) + 2 * (ions.width_hz[1:] + ions.width_hz[:-1])
+    clusters = (
+        np.split(np.arange(len(ions)), np.flatnonzero(np.diff(ions.frequency_hz) > reach_hz) + 1) if len(ions) else []
     )
-    for rows in np.split(np.arange(len(ions)), np.flatnonzero(is_apart) + 1) if len(ions) else ():
-        cluster = ions[rows]
-        spacing = float(spacings_hz[rows[np.argmax(cluster.height)]])
-        patch = _phase_again(transient, function, window, bare, single.profile, cluster, spacing, threshold_snr)
-        if patch:
-            coarse = patch.heights[::_REFINEMENT]
-            heights[patch.first_point : patch.first_point + len(coarse)] = coarse
-        tables.append(patch.peaks if patch else cluster.flagged(np.ones(len(rows), np.bool_), "single-phase"))
-    peaks = tables[0].merged(*tables[1:]).with_mass_law(transient.mass_law)
-    return Absorption(Profile(heights, bare.step_hz), peaks, single.noise)
+    found = ions
+    # The second round rebuilds the signal before the first sample from the lines that the first has parted.
+    for _ in range(2):
+        early = magnitudes.lines_of(found, transient.duration_s)
+        bare = PhasedSpectrum(transient, function, "none", 0.0, _ZERO_FILLS, early).profile
+        heights, tables = single.profile.heights.copy(), []
+        for rows in clusters:
+            cluster = ions[rows]
+            spacing = float(spacings_hz[rows[np.argmax(cluster.height)]])
+            patch = _phase_again(transient, function, window, bare, single.profile, cluster, spacing, threshold_snr)
+            if patch:
+                coarse = patch.heights[::_REFINEMENT]
+                heights[patch.first_point : patch.first_point + len(coarse)] = coarse
+            tables.append(patch.peaks if patch else cluster.flagged(np.ones(len(rows), np.bool_), "single-phase"))
+        found = ions[:0].merged(*tables)
+        if len(found) == len(ions):
+            break
+    peaks = found.merged(single.peaks[~is_phased]).with_mass_law(transient.mass_law)
+    return Absorption(replace(single.profile, heights=heights), peaks, single.noise)
 
 
 def _spacings_hz(transient: Transient, at_hz: Floats, spacing_hz: float | None, spacing_mz: float | None) -> Floats:
@@ -196,7 +205,6 @@ def _gain(window: str, peaks: PeakList, lead_s: float, reach_s: float, duration_
     weights, time = one_sided_window(window, share), np.abs(share * (lead_s + reach_s) - lead_s) / duration_s
     early = reach_s / duration_s - 1
     decays = np.concatenate([[0], np.geomspace(0.01, 256, 100)])
-    shape = absorption_shape(window, 0.0)
-    single = shape.gain(decays) + early * np.exp(np.minimum(decays * early, 1) / 2) / shape.mean_weight
+    single = absorption_shape(window, 0.0).gain(decays, early)
     double = np.exp(np.minimum(-np.outer(decays, time - early), 1)) @ weights / weights.sum()
     return np.interp(-peaks.height / peaks.amplitude, -single, double)

@@ -40,9 +40,10 @@ class AbsorptionShape:
         scale = error_rad / (math.tau * self.mean_weight * self.gain(LEAKAGE_DECAYS))
         return self.leakage + np.outer(scale, 1 / (offset_bins * (1 + (offset_bins / 4) ** 2)))
 
-    def gain(self, decay: Floats) -> Floats:
-        """A peak's height over its line's amplitude at the first sample."""
-        return np.exp(np.interp(decay, _DECAYS, np.log(self._moments[0])))
+    def gain(self, decay: Floats, lead: Floats | float = 0.0) -> Floats:
+        """A peak's height over its line's amplitude at the first sample, if the signal starts `lead` before that."""
+        early = lead * np.exp(np.minimum(decay * lead, 1) / 2) / self.mean_weight
+        return np.exp(np.interp(decay, _DECAYS, np.log(self._moments[0]))) + early
 
     def mean_time(self, decay: Floats, power: int) -> Floats:
         """Of the windowed envelope. The first power turns an error of phase into one of position."""

@@ -70,7 +70,9 @@ def learn_response(transient: Transient, spectrum: Spectrum | None = None) -> Re
     top_hz, duration_s = transient.sample_rate_hz / 2, transient.duration_s
     shapes = []
     for frequency_hz in _fundamentals_hz(peaks):
-        harmonics_hz = frequency_hz * np.arange(1, min(HIGHEST_ORDER, math.ceil(top_hz / frequency_hz) - 1) + 1)
+        harmonics_hz = frequency_hz * np.arange(
+            1, min(HIGHEST_ORDER + 1, math.ceil(top_hz / frequency_hz)), dtype=np.float64
+        )
         values = values_at(spectrum, harmonics_hz * duration_s)
         values[1:] *= np.abs(values[1:]) > _LEAST_SNR * noise.sigma_at(harmonics_hz[1:])
         # A blend, whose harmonics part, has no peak at the multiples of its own.

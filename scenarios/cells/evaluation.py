@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ftms.arrays import Floats
+from ftms.arrays import Complexes, Floats
 from ftms.constants import ELEMENTARY_CHARGE_C
 from processing.fourier.line_shape import line_shape
 from scenarios.cells.design_file import DesignFile
@@ -78,11 +78,16 @@ def evaluate_design(design: DesignFile) -> Evaluation:
 
 
 def harmonics(trap: IcrTrap | OrbitrapTrap) -> Floats:
+    """The sizes of `complex_harmonics`."""
+    return np.abs(complex_harmonics(trap))
+
+
+def complex_harmonics(trap: IcrTrap | OrbitrapTrap) -> Complexes:
     """By channel and order from 1, straight from the solution: round the cell's axis, or along an Orbitrap's."""
     if isinstance(trap, OrbitrapTrap):
-        return np.abs(trap.orbit(trap.usual_size_m).fractions)
+        return trap.orbit(trap.usual_size_m).fractions
     multipoles = trap.cell.multipoles(trap.usual_size_m, HIGHEST_ORDER)
-    return np.abs(multipoles[Column.PICKUP_1 : Column.PICKUP_1 + trap.cell.design.channel_count])
+    return multipoles[Column.PICKUP_1 : Column.PICKUP_1 + trap.cell.design.channel_count]
 
 
 def _trap(design: DesignFile, orbit: OrbitSettings, cell: CellDesign | None = None) -> IcrTrap | OrbitrapTrap:

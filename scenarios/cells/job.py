@@ -1,6 +1,7 @@
 """The job behind `ftms cell`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ import tomlkit
 from ftms.errors import InputError
 from ftms.formats.files import PathLike
 from ftms.progress import Progress, ignore_progress
+from processing.xft import Response
 from scenarios import output
 from scenarios.catalog import DESIGNS
 from scenarios.cells.design_file import DESIGN_VERSION, DesignFile, load_design
-from scenarios.cells.evaluation import Evaluation, evaluate_design
+from scenarios.cells.evaluation import Evaluation, complex_harmonics, evaluate_design
 from scenarios.cells.optimization import optimize_design
 from scenarios.documents import read_document, set_key
 from scenarios.report.cell_page import render_cell_report
@@ -62,6 +64,9 @@ def report_designs(
             for name, each in zip(names, evaluations, strict=True)
         ]
         summary |= {**described[0], "designs": described, "warnings": warnings, "versions": versions()}
+        # A cell that detects only at a multiple of the frequency has no response for xFT.
+        with suppress(InputError):
+            Response.of_harmonics(complex_harmonics(evaluations[0].trap)[0]).save(stage / output.RESPONSE)
         if report:
             progress("Drawing", 0)
             (stage / output.REPORT).write_text(

@@ -9,13 +9,14 @@ from ftms.errors import InputError
 KINDS = "a Bruker .d folder, or a MIDAS, ICR-2LS, TDMS, .npy, text, ftms-twin HDF5 or mzML file"
 
 
-def add_input_options(parser: argparse.ArgumentParser) -> None:
+def add_input_options(parser: argparse.ArgumentParser, calibrants: bool = True) -> None:
     add = parser.add_argument
     add("--sample-rate", type=float, metavar="HZ", help="needed where the file has none; overrides a stored rate")
     add("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
     add("--channel", type=int, metavar="N", help="of a file with several, counting from 0 (default: 0)")
     add("--scans", type=int, nargs=2, metavar=("FIRST", "LAST"), help="use only these, counting from 0")
-    add("--calibrants", type=Path, metavar="FILE", help="known m/z values to calibrate on")
+    if calibrants:
+        add("--calibrants", type=Path, metavar="FILE", help="known m/z values to calibrate on")
 
 
 def input_choices(options: argparse.Namespace) -> dict[str, Any]:
@@ -26,5 +27,5 @@ def input_choices(options: argparse.Namespace) -> dict[str, Any]:
         "field_t": options.field_tesla,
         "channel": options.channel,
         "scans": options.scans and range(options.scans[0], options.scans[1] + 1),
-        "calibrants": options.calibrants,
+        **({"calibrants": options.calibrants} if "calibrants" in options else {}),
     }

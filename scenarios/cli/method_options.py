@@ -15,6 +15,7 @@ KEYS = (
     "known_hz",
     "harmonics",
     "basis_size",
+    "sharpen",
 )
 
 
@@ -32,13 +33,15 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     add("--known-hz", type=float, nargs="+", metavar="HZ", help="lines to fit at exactly these frequencies")
     add("--harmonics", type=int, nargs="+", metavar="N", help="orders to fit, tied to each line's frequency")
     add("--basis-size", type=int, metavar="N", help="functions in an FDM window (default: 64)")
+    add("--no-sharpen", dest="sharpen", action="store_false", default=None, help="xFT as a plain correlation")
     add("--response", type=Path, metavar="FILE", help="a response.json from xFT or ftms cell (default: learnt)")
 
 
 def saved_choices(options: argparse.Namespace) -> dict[str, Any]:
     """The content of the files that were named."""
+    from ftms.formats.saved import Saved
     from processing.phasing import PhaseFunction
     from processing.xft import Response
 
-    kinds = {"phase_function": PhaseFunction, "response": Response}
+    kinds: dict[str, type[Saved]] = {"phase_function": PhaseFunction, "response": Response}
     return {key: kind.load(path).model_dump() for key, kind in kinds.items() if (path := getattr(options, key, None))}

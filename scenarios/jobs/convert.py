@@ -15,7 +15,7 @@ from ftms.mass_spectrum import MassSpectrum
 from ftms.progress import Progress, ignore_progress
 from ftms.transient import Scans, Transient
 from processing import ProcessingSettings, average_scans, process
-from processing.pipeline import checked_band_hz
+from processing.band import checked_band_hz
 from processing.profiles.centroid import centroid_spectrum
 from scenarios.jobs.inputs import Reading
 from scenarios.output import require_distinct
@@ -90,9 +90,10 @@ def _spectrum_of(
         raise InputError("It has no mass law, and this format needs m/z. For an ICR cell, give --field-tesla.")
     processed = process(scan, settings, calibrants)
     if profile:
-        frequency_hz = processed.spectrum.frequency_hz() + scan.frequency_offset_hz
-        mz, intensity = (processed.masses.mass_law or scan.mass_law).mz(frequency_hz), processed.spectrum.magnitude()
-        low_hz, high_hz = checked_band_hz(settings, scan)
+        drawn = processed.profile()
+        frequency_hz, intensity = drawn.frequency_hz(), drawn.heights
+        mz = (processed.masses.mass_law or scan.mass_law).mz(frequency_hz)
+        low_hz, high_hz = checked_band_hz(scan, settings.band_hz)
         kept = (frequency_hz >= low_hz) & (frequency_hz <= high_hz) & (mz < _HIGHEST_PROFILE_MZ)
     else:
         ions = processed.peaks.ions()

@@ -49,6 +49,7 @@ def read_averaged(
 def write_results(stage: Path, results: Results, title: str, report: bool, progress: Progress) -> None:
     progress("Writing results", 0)
     write_masses(stage, results.processed.masses)
+    _write_learnt(stage, results)
     if results.truth and results.score:
         lines = results.truth.main_lines.columns()
         line_columns = {name: lines[name] for name in ("frequency_hz", "amplitude", "phase_rad", "decay_s")}
@@ -59,3 +60,12 @@ def write_results(stage: Path, results: Results, title: str, report: bool, progr
         page = render_report(title, results.transient, results.processed, results.summary, results.truth, results.score)
         (stage / output.REPORT).write_text(page, encoding="utf-8", errors="replace")
     output.write_summary(stage, results.summary)
+
+
+def _write_learnt(stage: Path, results: Results) -> None:
+    """Not what was given, which may well be the very file."""
+    processed, given = results.processed, results.summary["settings"]["processing"]
+    if processed.phasing and processed.phasing.function and not given.get("phase_function"):
+        processed.phasing.function.save(stage / output.PHASE_FUNCTION)
+    if processed.response and not given.get("response"):
+        processed.response.save(stage / output.RESPONSE)

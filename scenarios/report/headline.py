@@ -19,6 +19,9 @@ def headline_figures(summary: Mapping[str, Any], score: Score | None) -> list[Fi
     else:
         columns = summary["input"]["columns"]
         figures = [Figure("Peaks", f"{summary['counts']['peaks']:,}", f"m/z from the column {columns['mz']!r}")]
+    if phasing := summary.get("phasing"):
+        outcome = f"{summary['mode']} mode" if phasing["succeeded"] else "failed, so magnitude mode"
+        figures.append(Figure("Phasing", show(phasing["coherence"]), f"coherence of the strong peaks; {outcome}"))
     if summary["calibration"]:
         figures.append(calibration_figure(summary["calibration"]))
     if summary["assignment"]:

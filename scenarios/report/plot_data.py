@@ -28,7 +28,7 @@ def plot_data(transient: Transient, processed: Processed, truth: Truth | None, s
         "unit": transient.unit,
         "transient": _envelope(transient),
         "profile": _profile(processed),
-        "law": _law_table(processed),
+        "law": _law_table(transient, processed),
         "threshold": {
             "frequency_hz": _pack(processed.noise.frequency_hz),
             "height": _pack(processed.threshold_snr * processed.noise.sigma),
@@ -63,26 +63,32 @@ def _envelope(transient: Transient) -> dict[str, Any]:
 
 def _profile(processed: Processed) -> dict[str, Any]:
     """Every point of the spectrum, in steps well below the noise. Bytes are grouped by rank, to deflate well."""
-    magnitude = processed.spectrum.magnitude()
-    pooled = math.ceil(len(magnitude) / _MOST_PROFILE_POINTS)
+    profile = processed.profile()
+    heights, pooled = profile.heights, math.ceil(len(profile.heights) / _MOST_PROFILE_POINTS)
     if pooled > 1:
-        magnitude = np.maximum.reduceat(magnitude, np.arange(0, len(magnitude), pooled))
-    level = max(float(np.percentile(processed.noise.sigma, 10)) / _LEVELS_PER_SIGMA, float(magnitude.max()) / 2**31)
-    planes = np.rint(magnitude / level).astype("<u4").view(np.uint8).reshape(-1, 4).T
+        heights = np.maximum.reduceat(heights, np.arange(0, len(heights), pooled))
+    level = max(
+        float(np.percentile(processed.noise.sigma, 10)) / _LEVELS_PER_SIGMA, float(np.abs(heights).max()) / 2**29
+    )
+    # Zero lies in the middle of the lowest byte, so that noise about it leaves the higher bytes still.
+    zero = 256 * math.ceil(-float(heights.min()) / level / 256) + 128 if heights.min() < 0 else 0
+    planes = (np.rint(heights / level) + zero).astype("<u4").view(np.uint8).reshape(-1, 4).T
     return {
         "levels": {"planes": _deflate(planes.tobytes())},
         "level": level,
-        "step_hz": processed.spectrum.step_hz * pooled,
-        "first_hz": processed.spectrum.step_hz * (pooled - 1) / 2,
+        "zero": zero,
+        "quantity": profile.quantity.capitalize(),
+        "step_hz": profile.step_hz * pooled,
+        "first_hz": profile.first_hz + profile.step_hz * (pooled - 1) / 2,
     }
 
 
-def _law_table(processed: Processed) -> dict[str, Any] | None:
+def _law_table(transient: Transient, processed: Processed) -> dict[str, Any] | None:
     """The page interpolates between logarithms, where every law is nearly straight."""
     if processed.masses.mass_law is None:
         return None
-    top_hz = processed.spectrum.sample_rate_hz / 2
-    frequency_hz = np.geomspace(top_hz / 1000, top_hz, _LAW_KNOTS)
+    top_hz = transient.frequency_offset_hz + transient.sample_rate_hz / 2
+    frequency_hz = np.geomspace(max(top_hz / 1000, transient.frequency_offset_hz), top_hz, _LAW_KNOTS)
     mz = processed.masses.mass_law.mz(frequency_hz)
     falling = np.append(np.logical_and.accumulate((np.diff(mz) < 0)[::-1])[::-1], np.isfinite(mz[-1]))
     if falling.sum() < 2:

@@ -101,10 +101,10 @@ class SpectrumView {
   }
 
   showAll() {
-    if (!this.inMz) return this.show(0, this.topHz, true);
+    if (!this.inMz) return this.show(this.profile.first_hz, this.topHz, true);
     // Stray peaks near zero frequency would squeeze an m/z axis flat, so the view follows the bulk of the ions.
     const ions = this.peaks.frequency_hz.filter((_, row) => this.peaks.kind[row] === "ion");
-    if (!ions.length) return this.show(this.topHz / 10, this.topHz, true);
+    if (!ions.length) return this.show(Math.max(this.topHz / 10, this.profile.first_hz), this.topHz, true);
     const strays = Math.floor(ions.length / 100);
     const low = Math.max(ions[0], 0.7 * ions[strays], ions[ions.length >> 1] / 6), high = Math.min(ions.at(-1), ions.at(-1 - strays) / 0.7);
     const margin = 0.04 * (1 - low / high) + 20 * this.profile.step_hz / low;
@@ -127,16 +127,16 @@ class SpectrumView {
     const top = Math.max(1e-40, ...profile.y, ...threshold.y, ...markers.flatMap((trace) => trace.y));
     const yaxis = element("log").checked
       ? { type: "log", dtick: 1, range: [Math.log10(Math.min(...threshold.y) / 20), Math.log10(2 * top)] }
-      : { type: "linear", range: [-0.07 * top, 1.07 * top] };
+      : { type: "linear", range: [Math.min(0, ...profile.y) - 0.07 * top, 1.07 * top] };
     const range = [this.toX(lowHz), this.toX(highHz)].sort((a, b) => a - b);
-    const view = layout(this.inMz ? "m/z" : "Frequency (Hz)", `Magnitude (${this.unit})`, { range, exponentformat: "none" }, { ...yaxis, fixedrange: true });
+    const view = layout(this.inMz ? "m/z" : "Frequency (Hz)", `${this.profile.quantity} (${this.unit})`, { range, exponentformat: "none" }, { ...yaxis, fixedrange: true });
     view.yaxis2 = { overlaying: "y", range: [0, 1], visible: false, fixedrange: true };
     const traces = [profile, threshold, ...markers, ...this.truthTraces(lowHz, highHz)];
     return Plotly.react("spectrum", traces, view, { ...CONFIG, doubleClick: false });
   }
 
   profileTrace(lowHz, highHz) {
-    const { levels, level, step_hz, first_hz } = this.profile;
+    const { levels, level, zero, step_hz, first_hz } = this.profile;
     const indexOf = (hz) => Math.min(Math.max(Math.round((hz - first_hz) / step_hz), 0), levels.length - 1);
     const first = indexOf(lowHz - 2 * step_hz), last = indexOf(highHz + 2 * step_hz);
     const points = [];
@@ -155,11 +155,12 @@ class SpectrumView {
         points.push(Math.min(least, most), Math.max(least, most));
       }
     }
+    const lowest = element("log").checked ? 0.3 : -Infinity;
     const isClose = last - first < 300;
     return {
       name: "spectrum", hoverinfo: "skip", mode: isClose ? "lines+markers" : "lines", marker: { size: 3 },
       line: { color: COLORS.line, width: 1, shape: isClose ? "spline" : "linear" },
-      x: points.map((i) => this.toX(first_hz + i * step_hz)), y: points.map((i) => Math.max(levels[i], 0.3) * level),
+      x: points.map((i) => this.toX(first_hz + i * step_hz)), y: points.map((i) => Math.max(levels[i] - zero, lowest) * level),
     };
   }
 

@@ -1,10 +1,13 @@
 """The Bruker file is by M. van Agthoven and M.-A. Delsuc; the ICR-2LS file is from PNNL's DeconTools."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ftms.formats import Calibrants, open_recording
-from processing import process
+from processing import ProcessingSettings, process
+from tests.signals import nearest
 
 C_IONS = np.array(
     [
@@ -57,3 +60,42 @@ def test_icr2ls_peptides(shared_data):
 
     aliased_third = np.abs(peaks.frequency_hz - (transient.sample_rate_hz - 3 * 176_039.70)).argmin()
     assert (peaks.kind[aliased_third], peaks.order[aliased_third]) == ("harmonic", 3)
+
+
+@pytest.fixture(params=["histonepeptide_ms2_000002.d", "ICR2LS*"])
+def real(request, shared_data):
+    return open_recording(next((shared_data / "transients").glob(request.param)))[0]
+
+
+def tallest_ions(transient, count):
+    ions = process(transient).peaks.ions()
+    return ions[np.argsort(-ions.height)[:count]]
+
+
+def test_real_transients_phase_blind(real):
+    result = process(replace(real, provenance={}), ProcessingSettings(mode="absorption"))
+    assert result.phasing.coherence > 0.95
+    if "sweep_rate_hz_per_s" in real.provenance:
+        assert 2 * result.phasing.function.curvature_s_per_hz * real.provenance["sweep_rate_hz_per_s"] == pytest.approx(
+            1, rel=0.002
+        )
+    tallest, profile = tallest_ions(real, 30), result.profile()
+    phased = nearest(result.peaks, tallest.frequency_hz)
+    assert not phased.has_flag("unphased").any()
+    assert np.median(tallest.width_hz / phased.width_hz) > 1.35
+    offsets = np.linspace(-2, 2, 41)[:, np.newaxis]
+    around = (
+        np.interp(phased.frequency_hz + offsets * phased.width_hz, profile.frequency_hz(), profile.heights)
+        / phased.height
+    )
+    assert np.median(around.min(axis=0)) > -0.1
+    odd, even = np.sum((around - around[::-1]) ** 2, axis=0), np.sum((around + around[::-1]) ** 2, axis=0)
+    assert np.median(odd / even) < 0.02
+
+
+def test_real_peaks_are_fitted_without_shattering(real):
+    peaks, tallest = process(real, ProcessingSettings(method="fit")).peaks, tallest_ions(real, 60)
+    assert peaks.has_flag("unconverged").mean() < 0.005
+    lines = np.sum(np.abs(peaks.frequency_hz[:, np.newaxis] - tallest.frequency_hz) < tallest.width_hz, axis=0)
+    assert lines.min() == 1
+    assert np.mean(lines == 1) >= 0.9

@@ -1,0 +1,46 @@
+"""What absorption mode takes from the magnitude spectrum."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ftms.arrays import Floats
+from ftms.lines import Lines
+from ftms.numerics.nearest import nearest_rows
+from ftms.peaks import PeakList
+from ftms.spectrum import Spectrum
+from ftms.transient import Transient
+from processing.fourier.line_shape import line_shape
+from processing.fourier.transform import hann_spectrum
+from processing.noise import NoiseProfile, estimate_noise
+from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, find_peaks
+
+
+@dataclass(frozen=True, eq=False)
+class Magnitudes:
+    """The Hann spectrum's noise and peaks. They give the decays, and stand in for lines that are out of phase."""
+
+    noise: NoiseProfile
+    peaks: PeakList
+
+    @classmethod
+    def measure(cls, transient: Transient, threshold_snr: float, at_hand: Spectrum | None = None) -> Self:
+        spectrum = hann_spectrum(transient, at_hand)
+        noise = estimate_noise(spectrum)
+        return cls(noise, find_peaks(spectrum, min(threshold_snr, DEFAULT_THRESHOLD_SNR), noise))
+
+    def decay_at(self, frequency_hz: Floats, duration_s: float) -> Floats:
+        """In `T/τ`: that of the peak there, or else the usual one nearby."""
+        peaks = self.peaks
+        if len(peaks) == 0:
+            return np.zeros(len(frequency_hz))
+        decay = np.maximum(line_shape("hann").decay_for_gain(peaks.height / peaks.amplitude), 0)
+        nearest = nearest_rows(frequency_hz, peaks.frequency_hz)
+        is_same = np.abs(peaks.frequency_hz[nearest] - frequency_hz) < 0.1 * peaks.width_hz[nearest]
+        return np.where(is_same, decay[nearest], median_filter(decay, 15, mode="reflect")[nearest])
+
+    def lines_of(self, peaks: PeakList, duration_s: float) -> Lines:
+        decay = np.maximum(self.decay_at(peaks.frequency_hz, duration_s), 1e-9)
+        return Lines(peaks.frequency_hz, peaks.amplitude, decay_s=duration_s / decay)
