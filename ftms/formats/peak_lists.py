@@ -79,9 +79,18 @@ def read_peak_list(
         raise InputError(
             f"{path}: no column is called m/z. They are: {', '.join(header)[:300]}. Name one with --mz-column."
         )
-    body = [row for row in body if not _MISSING.fullmatch(_cell(row, found["mz"]))]
+    warnings = (
+        [] if "amplitude" in found else [f"{path} has no intensities, so isotopologues are judged by mass alone."]
+    )
+    blanks = [row for row in body if _MISSING.fullmatch(_cell(row, found["mz"]))]
+    if lost := [row for row in blanks if _is_number(_cell(row, found.get("amplitude", found["mz"])))]:
+        warnings.append(f"{path}: {len(lost):,} rows, from line {lost[0].line_number}, have no m/z and are left out.")
+    body = [row for row in body if not _MISSING.fullmatch(_cell(row, found["mz"]))] if blanks else body
+    mark = "," if body and re.search(r",\d*$", _cell(body[0], found["mz"])) else "."
     charge_column = found.pop("charge", None)
-    values: dict[str, Any] = {name: _numbers(path, body, column, name) for name, column in found.items()}
+    values: dict[str, Any] = {
+        name: _numbers(path, body, column, name, mark * (name != "mz")) for name, column in found.items()
+    }
     outside = np.flatnonzero(~((values["mz"] >= _MZ_RANGE[0]) & (values["mz"] <= _MZ_RANGE[1])))
     if len(outside):
         row = body[outside[0]]
@@ -96,11 +105,8 @@ def read_peak_list(
         )
     unknown = np.full(len(body), np.nan)
     peaks = PeakList(**{"frequency_hz": unknown, "amplitude": unknown, **values})
-    warnings = (
-        () if "amplitude" in found else (f"{path} has no intensities, so isotopologues are judged by mass alone.",)
-    )
     names = {name: header[column] if column < len(header) else str(column + 1) for name, column in found.items()}
-    return PeakFile(peaks, _polarity(title, body, charge_column), names, warnings)
+    return PeakFile(peaks, _polarity(title, body, charge_column), names, tuple(warnings))
 
 
 def _own_file(path: Path, rows: list[Row], header: list[str], body: list[Row]) -> PeakFile:
@@ -121,7 +127,7 @@ def _parts(path: Path, rows: list[Row], chosen: dict[str, str]) -> tuple[list[Ro
     def is_header(row: Row) -> bool:
         names = [_plain(cell) for cell in row.cells]
         has_mz = any(re.fullmatch(pattern, name) for pattern in _NAMES["mz"] for name in names)
-        return (has_mz or _plain(chosen.get("mz", "\0")) in names) and not any(map(_is_number, row.cells))
+        return (has_mz or ("mz" in chosen and _plain(chosen["mz"]) in names)) and not any(map(_is_number, row.cells))
 
     def is_data(index: int) -> bool:
         """Numbers and the same again below, which a title with a number in it does not have."""
@@ -216,11 +222,12 @@ def _column_by_place(path: Path, body: list[Row], quantity: str, width: int) -> 
     return column if column < width else None
 
 
-def _numbers(path: Path, body: Sequence[Row], column: int, quantity: str) -> Floats:
-    """Only the m/z and the intensity must be readable."""
+def _numbers(path: Path, body: Sequence[Row], column: int, quantity: str, decimal_mark: str = "") -> Floats:
+    """Only the m/z and the intensity must be readable. The masses' `decimal_mark` tells what 1,500 means."""
     cells = [_cell(row, column) for row in body]
-    if quantity != "mz" and any(re.fullmatch(r"\d{1,3}([,.]\d{3}){2,}", cell) for cell in cells[:2000]):
-        cells = [re.sub(r"[,.](?=\d{3}(?!\d))", "", cell) for cell in cells]
+    grouped = re.compile(rf"\d{{1,3}}(?:[ '’{'.' if decimal_mark == ',' else ','}]\d{{3}})+")
+    if decimal_mark:
+        cells = [re.sub(r"\D", "", cell) if grouped.fullmatch(cell) else cell for cell in cells]
     try:
         values = np.array(cells, dtype=np.float64)
     except ValueError:

@@ -83,7 +83,8 @@ def assign_formulas(
     side = Contenders(start.space, seen)
     belief = settle(side, seen)
     winners = best_of_each(side.found.peak, belief.weight)
-    winners = winners[belief.weight[winners] > min(0.5, 1 - settings.false_discovery_rate)]
+    claimed = np.bincount(side.sighted.peak, belief.claim, len(seen))[side.found.peak[winners]]
+    winners = winners[belief.weight[winners] > np.maximum(claimed, min(0.5, 1 - settings.false_discovery_rate))]
     q_value = q_values(belief.weight[winners], decoy_wins(start.space, side, belief, seen))
     passes = q_value <= settings.false_discovery_rate
     table = tabulate(start.space, side, belief, seen, winners[passes], q_value[passes])

@@ -238,5 +238,5 @@ def _without_repeats(series: Series, families: Families) -> Series:
 def _first_alike(rows: Integers) -> Integers:
     """For each row, the number of the first row that equals it."""
     order = np.lexsort(rows.T)
-    starts = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    starts = np.append(True, np.diff(rows[order], axis=0).any(axis=1))[: len(rows)]
     return order[starts][np.cumsum(starts) - 1][np.argsort(order)]

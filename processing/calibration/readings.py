@@ -12,6 +12,9 @@ from ftms.settings import Settings
 
 CH2_DA = 14.01565006446
 
+# Far wider than any unit needs, and safe from overflow.
+_ABUNDANCE_RANGE = (1e-60, 1e60)
+
 
 @dataclass(frozen=True, eq=False)
 class Readings(Columns):
@@ -26,6 +29,7 @@ class Readings(Columns):
         """A peak with no abundance counts as the weakest."""
         usable = np.isfinite(peaks.amplitude) & (peaks.amplitude > 0)
         abundance = np.where(usable, peaks.amplitude, peaks.amplitude[usable].min() if usable.any() else 1.0)
+        abundance = np.clip(abundance, *_ABUNDANCE_RANGE)
         return cls(peaks.mz, abundance, np.full(len(peaks), abundance[peaks.kind == "ion"].sum()))
 
 

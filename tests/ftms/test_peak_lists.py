@@ -35,6 +35,8 @@ TABLE = [["My sample, 2024"], [], ["ROI", "mz", "Intensity"], [1, MZ[0], HEIGHTS
         PLAIN.upper().replace("\n", "\t\r\n").replace(",", "\t"),
         PLAIN.replace(",", ";").replace(".", ","),
         "Sample 12, run at 9.4 T\nm/z range,100.0,1200.0\n\n" + PLAIN + "Total,1500025.5,\n",
+        PLAIN.replace("1500000", "1 500 000"),
+        PLAIN.replace("S/N\n", "S/N\n-,counts,-\n"),
         SPACED,
         SPACED.replace(".", ","),
         "149.060803 1500000\n1153.019332 25.5\n",
@@ -56,6 +58,13 @@ def test_lists_as_people_save_them(text, encoding, tmp_path):
     (tmp_path / "a").write_bytes(text.encode(encoding))
     peaks = read_peak_list(tmp_path / "a").peaks
     assert (peaks.mz.tolist(), peaks.amplitude.tolist()) == (MZ, HEIGHTS)
+
+
+def test_a_thousands_mark_is_told_by_the_masses_and_lost_rows_are_counted(tmp_path):
+    (tmp_path / "a").write_text("m/z;I\n149.06;1,500\nn/a;7\n", encoding="utf-8")
+    file = read_peak_list(tmp_path / "a")
+    assert file.peaks.amplitude.tolist() == [1500]
+    assert "from line 3" in file.warnings[0]
 
 
 def test_workbooks_and_their_sheets(tmp_path):

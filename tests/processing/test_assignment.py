@@ -216,6 +216,21 @@ def test_given_calibrants_can_be_kept_to():
     assert shares(kept, fulvic())[1] > 0.98
 
 
+@pytest.mark.parametrize(
+    ("mz", "amplitude"),
+    [
+        (np.linspace(1, 5, 50), 1.0),
+        (np.full(50, 300.1), 0.0),
+        (np.linspace(1e4, 1e6, 50), -1.0),
+        (None, np.geomspace(1e-300, 1e300, 2000)),
+    ],
+)
+def test_absurd_lists_give_a_result_or_our_own_error(mz, amplitude):
+    peaks = peak_list(fulvic().mz if mz is None else mz, amplitude)
+    with suppress(InputError):
+        assert np.isfinite(assign(peaks).peaks.mz).all()
+
+
 def test_too_large_a_space_is_refused_before_it_is_made():
     with pytest.raises(InputError, match=r"series of formulas are more than the limit.*--elements"):
         assign(measured(fulvic()), elements="C1-90 H1-200 N0-2000 O0-2000 S0-2000 P0-2000")
