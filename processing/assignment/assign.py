@@ -142,7 +142,7 @@ def _iterate(
 
 def _sure_peaks(space: Space, seen: Observed, order: Integers) -> _Sure:
     side = Contenders(space, seen)
-    sure = np.flatnonzero(settle(side, seen).weight > SURE)
+    sure = np.flatnonzero((settle(side, seen).weight > SURE) & seen.is_clear[side.found.peak])
     sure = sure[np.argsort(side.found.mz[sure])]
     found = side.found[sure[np.linspace(0, len(sure) - 1, min(len(sure), _MOST_CALIBRANTS)).astype(int)]]
     return _Sure(order[found.peak], found.mz, space.counts(found))
