@@ -27,7 +27,7 @@ def measure(work: Callable[[], object], warm_calls: int = _WARM_CALLS) -> Measur
     times_s = [_time_s(work)]
     peak_bytes = _status_bytes("VmHWM") - before_bytes
     times_s += [_time_s(work) for _ in range(warm_calls)]
-    return Measurement(times_s[0], min(times_s[1:]), peak_bytes)
+    return Measurement(times_s[0], min(times_s[1:], default=times_s[0]), peak_bytes)
 
 
 def one_fft_s(sample_count: int) -> float:

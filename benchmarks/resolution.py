@@ -1,7 +1,6 @@
 """Times phasing and fitting in units of one FFT, and filter diagonalization beside harminv."""
 
 import argparse
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -49,10 +48,10 @@ def harminv_s(path: Path, bands_hz: list[tuple[float, float]], functions: int) -
         with path.open("rb") as samples:
             subprocess.run(command, stdin=samples, stdout=subprocess.DEVNULL, check=True)
 
-    return measure(run, 1).warm_s
+    return measure(run, warm_calls=0).first_s
 
 
-def diagonalization() -> None:
+def diagonalization(with_harminv: bool) -> None:
     record = swept_record(FDM_SAMPLES, LINES, True)
     # A window answers for all but its margins of ten functions.
     width_hz = 2 * (FUNCTIONS - 20) / record.duration_s
@@ -60,22 +59,23 @@ def diagonalization() -> None:
         path = Path(folder) / "samples.txt"
         np.savetxt(path, record.samples, "%.9g")
         # With the fewest functions that it takes, it does little but parse.
-        parsing_s = harminv_s(path, [(3e5, 3e5 + width_hz)], 2) if shutil.which("harminv") else np.nan
+        parsing_s = harminv_s(path, [(3e5, 3e5 + width_hz)], 2) if with_harminv else np.nan
         for windows, target in ((1, 20), (9, 100)):
             # Tiles end early at a quiet place, so the band is that much narrower.
             band_hz = (3e5, 3e5 + windows * width_hz - 12 * (windows - 1) / record.duration_s - 1)
             ours = measure(lambda band_hz=band_hz: fdm_lines(record, band_hz, basis_size=FUNCTIONS))
             bands_hz = [(3e5 + each * width_hz, 3e5 + (each + 10 / 9) * width_hz) for each in range(windows)]
-            theirs_s = harminv_s(path, bands_hz, FUNCTIONS) - parsing_s if shutil.which("harminv") else np.nan
+            theirs_s = harminv_s(path, bands_hz, FUNCTIONS) - parsing_s if with_harminv else np.nan
             print(
-                f"FDM, {windows} of {FUNCTIONS} functions: first {ours.first_s:.2f} s, warm {ours.warm_s:.3f} s; harminv "
-                f"{theirs_s:.1f} s; {theirs_s / ours.warm_s:.0f} times as fast (target {target})"
+                f"FDM, {windows} of {FUNCTIONS} functions: first {ours.first_s:.2f} s, warm {ours.warm_s:.3f} s; "
+                f"harminv {theirs_s:.1f} s; {theirs_s / ours.warm_s:.0f} times as fast (target {target})"
             )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--large", action="store_true", help="also fit ten times the lines and samples")
+    parser.add_argument("--harminv", action="store_true", help="also time harminv, which takes many minutes")
     options, fft_s = parser.parse_args(), one_fft_s(SAMPLES)
     print(f"One FFT: {fft_s:.3f} s")
     results = {}
@@ -91,7 +91,7 @@ def main() -> None:
         time, memory = large.warm_s / usual.warm_s, large.peak_bytes / usual.peak_bytes
         print(f"Ten times as large: {time:.1f} times the time and {memory:.1f} times the memory (target 15); {found}")
         print(f"Peak memory: {usual.peak_bytes / 2**20:,.0f} and {large.peak_bytes / 2**20:,.0f} MiB")
-    diagonalization()
+    diagonalization(options.harminv)
 
 
 if __name__ == "__main__":

@@ -69,6 +69,8 @@ def real(request, shared_data):
 
 def tallest_ions(transient, count):
     ions = process(transient).peaks.ions()
+    # Electrical pickup does not decay, and has no part in the excitation's phase.
+    ions = ions[np.isfinite(ions.decay_s)]
     return ions[np.argsort(-ions.height)[:count]]
 
 

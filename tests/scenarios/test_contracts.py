@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ftms import PeakList
 from hardware import DigitizerError, ErrorCode, ModelDigitizer, Stamp
-from processing import process
+from processing import ProcessingSettings, process
 from scenarios import load_scenario
 from scenarios.testing import (
     Claims,
@@ -42,6 +42,16 @@ def spoiling(transient):
     return peaks
 
 
+CLOSE = {"separation_bins": 1.5, "decay_nepers": 2, "snr": 2000}
+METHODS = {
+    "absorption": ({"mode": "absorption"}, Claims(phases="linear", decay_nepers=2, snr=1000, separation_bins=6)),
+    "absorption of a sweep": ({"mode": "absorption"}, Claims(phases="quadratic", lines=(12, 40))),
+    "double phase": ({"mode": "double-phase"}, Claims(phases="zero")),
+    "fit": ({"method": "fit"}, Claims(**CLOSE)),
+    "fit with phases": ({"method": "fit", "mode": "absorption"}, Claims(**CLOSE, phases="linear")),
+    "fdm": ({"method": "fdm"}, Claims(**CLOSE)),
+    "xft": ({"method": "xft"}, Claims(decay_nepers=2, snr=1000)),
+}
 PLANTED = {
     "axis off by one bin": (changed(frequency_hz=lambda p, t: p.frequency_hz + 0.5 / t.duration_s), "max_bins"),
     "axis of N - 1 points": (
@@ -62,6 +72,13 @@ PLANTED = {
 @pytest.mark.parametrize("claims", [Claims(), Claims(decay_nepers=2, snr=1000, phases="quadratic")])
 def test_the_magnitude_ft_keeps_the_contract(claims):
     check_estimator(ours, claims, examples=20)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_other_method_keeps_the_contract(name):
+    choices, claims = METHODS[name]
+    settings = ProcessingSettings(**choices)
+    check_estimator(lambda transient: process(transient, settings).peaks, claims, examples=20)
 
 
 @pytest.mark.parametrize("fault", PLANTED)
