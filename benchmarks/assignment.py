@@ -34,7 +34,8 @@ def beside_corems(path: Path, corems_python: Path | None) -> None:
     assignment, reading_s = assign_formulas(peaks), measure(lambda: read_peak_list(path), 2).warm_s
     print(
         f"{path.name}: first {ours.first_s:.2f} s, warm {ours.warm_s:.2f} s, CPU {ours_cpu_s:.2f} s, "
-        f"{ours.peak_bytes / 1e6:.0f} MB; reading {reading_s:.2f} s; {np.sum(assignment.formulas.ion_formula != ''):,} labelled"
+        f"{ours.peak_bytes / 1e6:.0f} MB; reading {reading_s:.2f} s; "
+        f"{np.sum(assignment.formulas.ion_formula != ''):,} labelled"
     )
     if corems_python is None:
         return

@@ -82,7 +82,8 @@ def _with_polarity(
         return Choice(
             best,
             [
-                f"The file's polarity, {other}, is wrong: the masses are those of {found} ions, and are assigned as such."
+                f"The file's polarity, {other}, is wrong: the masses are those of {found} ions, "
+                "and are assigned as such."
             ],
         )
     if log_odds < _CLEAR and not (given_sign or claimed_sign):

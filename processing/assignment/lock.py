@@ -164,7 +164,7 @@ def _follow(
         sign,
         witnesses[rows],
         true_mz,
-        space.families.added[side.family[sure], 2:].any(axis=1),
+        space.families.added[side.family[sure], 2:].sum(axis=1) > 0,
         float(np.median(before_ppm)),
         float(oxygen_per_carbon),
         curve,

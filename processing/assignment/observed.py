@@ -74,7 +74,7 @@ class Observed:
 
 
 def _pull_da(mz: Floats, abundance: Floats, width_da: Floats) -> Floats:
-    """Roughly how far the flanks of the two nearest peaks can move each top. It is 0 where the width is 0, for unknown."""
+    """Roughly how far the flanks of the two nearest peaks can move each top. An unknown width is 0."""
     gap_da, ratio, pull = np.diff(mz) + 1e-12, abundance[1:] / abundance[:-1], np.zeros(len(mz))
     pull[:-1] += ratio * (width_da[:-1] / gap_da) ** 4
     pull[1:] += (width_da[1:] / gap_da) ** 4 / ratio

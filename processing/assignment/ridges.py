@@ -1,6 +1,7 @@
 """Curves of error against m/z along which many peaks meet a formula.
 
-Parabolas are tried, and the best may then bend a little more. A free curve would hop from the true ridge to the false ones that run beside it.
+Parabolas are tried, and the best may then bend a little more. A free curve would hop from the true ridge to the
+false ones that run beside it.
 """
 
 import itertools

@@ -183,7 +183,7 @@ def _families(
     rarity = molecule @ each_atom + np.log2(1 + molecule) @ each_doubling
     rarity += _CHARGE_RARITY * (np.abs(charge) - 1)
     rarity += np.array([each.rarity for each in ion_types])[kind]
-    rarity += _RADICAL_ANION_RARITY * ((charge < 0) & ~changes.any(axis=1)[kind])
+    rarity += _RADICAL_ANION_RARITY * ((charge < 0) & (np.abs(changes).sum(axis=1)[kind] == 0))
     group = _first_alike(np.column_stack([kind, charge, molecule[:, ~is_oxygen]]))
     added = changes[kind] * np.abs(charge)[:, np.newaxis]
     return Families(molecule, added, kind, charge, group, molecule @ is_oxygen, rarity - rarity.min())
@@ -220,7 +220,7 @@ def _series(
 
 
 def _without_repeats(series: Series, families: Families) -> Series:
-    """Two kinds of ion can have the same atoms, as M + NH₄ and M′ + H do. The commoner kind, which is first, keeps them."""
+    """Two kinds of ion can have the same atoms, as M + NH₄ and M′ + H do. The commoner kind keeps them."""
     ion = families.molecule + families.added
     same_atoms = _first_alike(np.column_stack([families.charge, ion[:, 2:]]))[series.family]
     excess_hydrogen = series.hydrogen + (ion[:, 1] - 2 * ion[:, 0])[series.family]

@@ -1,7 +1,7 @@
 """Ultramark 1621 with its sodium and potassium adducts is simulated at 11.5 T for 688 ms, and calibrated on itself.
 
-A cloud does not push itself, so strong peaks come out lighter than weak ones. As in Table 1 of the patent, the laws with
-and without the term C·I/f² are fitted to the monoisotopic peaks of three ranges of mass.
+A cloud does not push itself, so strong peaks come out lighter than weak ones. As in Table 1 of the patent, the laws
+with and without the term C·I/f² are fitted to the monoisotopic peaks of three ranges of mass.
 """
 
 import numpy as np
@@ -64,7 +64,9 @@ def run(full: bool) -> Findings:
             Row("Gain from the intensity term", published_gain, plain / corrected, between(1.55, 6.7), reason=_EXACT),
         ]
     two_term, intensity = fits[0]
-    assert isinstance(intensity.correction, TermsCorrection) and two_term.calibrants and intensity.calibrants
+    assert isinstance(intensity.correction, TermsCorrection)
+    assert two_term.calibrants
+    assert intensity.calibrants
     a, b, c = intensity.correction.coefficients
     trend = np.corrcoef(two_term.calibrants.amplitude, two_term.calibrants.error_after_ppb)[0, 1]
     rows += [

@@ -1,4 +1,4 @@
-"""A crude oil's bases are simulated in an Orbitrap whose stored calibration is for another load, and recalibrated blind.
+"""A crude oil's bases are simulated in an Orbitrap that was calibrated for another load, and recalibrated blind.
 
 The offset and its dependence on abundance both come from the twin's space charge. Formulas are assigned, the binomial
 average of their errors is taken, the original masses are corrected, and that is repeated. The monoisotopic peaks of the
@@ -7,6 +7,7 @@ last assignment are then traced back through the stages, as in Paper III of the 
 
 import numpy as np
 
+from ftms import SampleClock
 from processing import ProcessingSettings, process
 from processing.assignment.assign import assign_formulas
 from processing.assignment.settings import AssignmentSettings
@@ -16,16 +17,14 @@ from scenarios.report.charts import chart, points
 from scenarios.scoring.formulas import score_formulas
 from scenarios.studies.findings import Findings, Row, at_most, within_factor, within_percent
 from scenarios.studies.instrument import plain_twin
-from ftms import SampleClock
 
-_RATE_HZ = 2e6
+_RATE_HZ, _DURATION_S = 2e6, 1.536
 _CHARGES = 1e6
 
 
 def run(full: bool) -> Findings:
-    ion_count, duration_s = (5424, 1.536) if full else (1000, 0.768)
-    # The noise puts the weakest ion at the threshold.
-    volume_cm3, noise = (0.17, 10) if full else (0.2, 10)
+    # At full size, the noise puts the weakest ion at the threshold.
+    ion_count, volume_cm3 = (5424, 0.17) if full else (1000, 0.2)
     twin = plain_twin(
         "orbitrap",
         sample={"total_charges": _CHARGES, "mixture": {"kind": "petroleum", "ion_count": ion_count, "center_mz": 450}},
@@ -33,9 +32,9 @@ def run(full: bool) -> Findings:
         excitation={},
         decay={"collision_time_s": 3},
         space_charge={"volume_cm3": volume_cm3, "calibration_charges": _CHARGES + 1e5 * volume_cm3},
-        preamplifier={"noise_nv_per_root_hz": noise},
+        preamplifier={"noise_nv_per_root_hz": 10},
     )
-    transient = twin.transient(_RATE_HZ, round(_RATE_HZ * duration_s))
+    transient = twin.transient(_RATE_HZ, round(_RATE_HZ * _DURATION_S))
     peaks = process(transient, ProcessingSettings()).peaks
     iterated, default = (
         assign_formulas(

@@ -1,9 +1,9 @@
 """A heavy oil's acids are simulated at 9.4 T, and calibrated on their most abundant homologous series.
 
 The errors come from the twin's physics. The excitation falls off toward the ends of its band, so the orbit, and with it
-the frequency in the open cell's imperfect field, varies with m/z. A cloud does not push itself, so strong and weak peaks
-shift differently. Neighbours interfere. As in the paper, errors are those of the assigned peaks above 20 times the
-noise, and the law with an abundance term also gets the series' ¹³C peaks.
+the frequency in the open cell's imperfect field, varies with m/z. A cloud does not push itself, so strong and weak
+peaks shift differently. Neighbours interfere. As in the paper, errors are those of the assigned peaks above 20 times
+the noise, and the law with an abundance term also gets the series' ¹³C peaks.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from ftms.arrays import Floats
 from ftms.formats import Calibrants
 from processing import ProcessingSettings, process
 from processing.calibration.known import calibrate
-from processing.calibration.readings import Readings, error_ppb, rms
+from processing.calibration.readings import Readings, error_ppb
 from processing.calibration.result import ErrorParts, split_errors
 from scenarios.report.charts import chart, points
 from scenarios.studies.findings import Findings, Row, at_most, within_factor
@@ -79,6 +79,7 @@ def run(full: bool) -> Findings:
                 "not published",
                 total["smooth"] / best,
                 at_most(1),
+                reason="On one series both come close to the peaks' own scatter, and so they tie.",
             ),
             Row(
                 f"Our default, blind and held out, over that, {mode}",

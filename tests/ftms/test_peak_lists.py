@@ -12,7 +12,8 @@ from tests.damage import damaged
 
 MZ, HEIGHTS = [149.060803, 1153.019332], [1500000, 25.5]
 PLAIN = "m/z,I,S/N\n149.060803,1500000,9.5\n1153.019332,25.5,4\n"
-SPACED = "Found 2 peaks from m/z= 149.06 to 1153.02.\nNEGATIVE ION MODE\nThreshold: 0.04\n\n  Peak Location    Peak Height\n\n  149.060803   1500000\n  1153.019332   25.5\n"
+SPACED = "Found 2 peaks from m/z= 149.06 to 1153.02.\nNEGATIVE ION MODE\nThreshold: 0.04\n\n"
+SPACED += "  Peak Location    Peak Height\n\n  149.060803   1500000\n  1153.019332   25.5\n"
 
 
 def workbook(**sheets):

@@ -267,21 +267,20 @@ def test_fulvic_acid_at_21_tesla(calibrants, shared_data):
     assert np.sum(formulas.ion_formula != "") >= 14_000
 
 
+def their_ion(row):
+    if "sum formula" in row:
+        return str(Formula.parse(row["sum formula"]))
+    neutral = row["Molecular Formula"].replace("13C", "C").replace("18O", "O")
+    return neutral and str(ion_formula(Formula.parse(neutral), -1))
+
+
 @pytest.mark.parametrize("off_ppm", [lambda mz: 0, lambda mz: -4 + mz / 300 + 2 * (mz / 500) ** 2])
 @pytest.mark.parametrize(("name", "least"), [("Auto_SRFA_QC.csv", 0.95), ("APCI_rep_1.csv", 0.9)])
 def test_agreement_with_other_programs(name, least, off_ppm, shared_data):
     """The lists are from CoreMS and PyC2MC. A peak that we leave without a formula disagrees."""
     path = shared_data / "peak-lists" / name
     rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
-    neutral = [row.get("Molecular Formula", "").replace("13C", "C").replace("18O", "O") for row in rows]
-    theirs = np.array(
-        [
-            str(ion_formula(Formula.parse(text), -1))
-            if text
-            else row.get("sum formula") and str(Formula.parse(row["sum formula"])) or ""
-            for text, row in zip(neutral, rows, strict=True)
-        ]
-    )
+    theirs = np.array(list(map(their_ion, rows)))
     peaks = read_peak_list(path).peaks
     ours = assign(replace(peaks, mz=peaks.mz * (1 + 1e-6 * off_ppm(peaks.mz)))).formulas.ion_formula
     assert np.mean((ours == theirs)[theirs != ""]) >= least
