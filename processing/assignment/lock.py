@@ -30,6 +30,8 @@ FEWEST_FORMULAS = 8
 _LEAST_SURE_SHARE, _ENOUGH_FORMULAS = 0.2, 50
 _FEWEST_LINKS = 100
 _REFITS = 2
+# A ridge this sharp needs one refit fewer.
+_SHARP_PPM = 0.2
 _ROUNDS = 6
 _RIPPLES = 6
 # The peaks of a spectrum are far from independent, so they weigh only as much as this many would.
@@ -134,7 +136,7 @@ def _follow(
         without_error(heard.mz, 1e3 * ridge.error_ppm(heard.mz)),
         np.full(len(heard), 1.3e3 * ridge.scale_ppm),
     )
-    for remaining in reversed(range(_REFITS + 1)):
+    for remaining in reversed(range(_REFITS + (ridge.scale_ppm > _SHARP_PPM))):
         order = np.argsort(mz)
         seen = Observed.of(mz[order], heard.abundance[order], width_da[witnesses[order]], scale_ppb[order], None)
         side = Contenders(space, seen)

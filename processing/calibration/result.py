@@ -101,10 +101,11 @@ def fit_calibration(readings: Readings, true_mz: Floats, names: Texts, method: s
     chosen = usable_method(method, law, readings)
     correction: Correction
     if chosen.name == DEFAULT_METHOD and len(true_mz) >= _FEWEST_TO_SHARE_STIFFNESS:
-        correction, held_out_ppb = fit_smooth_and_hold_out(readings, true_mz)
+        correction, growth = fit_smooth_and_hold_out(readings, true_mz)
     else:
-        correction, held_out_ppb = chosen.fit(readings, true_mz), held_out_errors_ppb(chosen, readings, true_mz)
+        correction, growth = chosen.fit(readings, true_mz), None
     before_ppb, after_ppb = (error_ppb(mz, true_mz) for mz in (readings.mz, correction.mz(readings)))
+    held_out_ppb = held_out_errors_ppb(chosen, readings, true_mz) if growth is None else after_ppb * growth
     warnings = []
     if abs(shift_ppm := float(np.median(before_ppb)) / 1e3) > SURPRISING_SHIFT_PPM:
         warnings.append(f"The masses were {shift_ppm:+.1f} ppm off, which is unusually far. Check the instrument.")

@@ -63,10 +63,10 @@ def fit_smooth_roughly(readings: Readings, true_mz: Floats) -> SmoothCorrection:
 
 
 def fit_smooth_and_hold_out(readings: Readings, true_mz: Floats) -> tuple[SmoothCorrection, Floats]:
-    """With each calibrant's error when it alone is left out, at the same stiffness."""
+    """With the factor by which each calibrant's error grows when it alone is left out, at the same stiffness."""
     correction, weighted_shapes, root = _fit(readings, true_mz, _MOST_RIPPLES)
     leverage = np.sum((root @ weighted_shapes) ** 2, axis=0)
-    return correction, error_ppb(correction.mz(readings), true_mz) / np.maximum(1 - leverage, 1e-3)
+    return correction, 1 / np.maximum(1 - leverage, 1e-3)
 
 
 def _fit(readings: Readings, true_mz: Floats, most_ripples: int) -> tuple[SmoothCorrection, Floats, Floats]:

@@ -95,6 +95,15 @@ def test_isotopologues_are_linked_to_their_parents():
     assert formulas.parent_mz[right & heavy].tolist() == [parents[name] for name in ions.ion_formula[right & heavy]]
 
 
+def test_sulfur_and_chlorine_show_their_heavy_isotopes():
+    names = [f"C{carbon}H{2 * carbon - 9}{rest}" for carbon in range(12, 30) for rest in ("O6S", "O7S", "O7")]
+    names += [f"C{carbon}H{2 * carbon - 8}O7Cl" for carbon in range(12, 30)]
+    ions = join_ions([isotopologues(Formula.parse(name), -1, 1, 0.01) for name in names])
+    formulas = assign(measured(ions, 2)).formulas
+    assert np.mean((formulas.ion_formula == ions.ion_formula) & (formulas.isotopologue == ions.isotopologue)) > 0.98
+    assert {"34S1", "37Cl1", "13C1 37Cl1", "18O1"} <= set(formulas.isotopologue)
+
+
 def test_a_sparse_list_with_no_heights_and_in_no_order():
     ions = fulvic()[np.random.default_rng(0).permutation(np.flatnonzero(fulvic().isotopologue == ""))[:80]]
     assignment = assign(replace(measured(ions, 6), amplitude=np.nan))

@@ -90,14 +90,13 @@ def test_on_the_twin_wrong_formulas_are_at_most_twice_the_stated_rate(oil_run):
     assert score["false_share"] <= 2 * score["stated_false_discovery_rate"] <= 0.1
     assert score["recall"] > 0.85
     assert score["isotopologue_false_share"] < 0.05
-    assert "34S1" in results.processed.masses.assignment.formulas.isotopologue
 
 
 def test_scoring_counts_planted_wrong_formulas(oil_run):
     results, _ = oil_run
     assignment = results.processed.masses.assignment
     before, formulas = score_formulas(assignment, results.truth), assignment.formulas.ion_formula
-    rows = np.flatnonzero(assignment.formulas.is_monoisotopic)[:50]
+    rows = np.argsort(-results.processed.peaks.height * assignment.formulas.is_monoisotopic)[:50]
     formulas[rows] = formulas[rows[::-1]]
     after = score_formulas(assignment, results.truth)
     formulas[rows] = formulas[rows[::-1]]
