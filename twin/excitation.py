@@ -40,6 +40,8 @@ class Excitation(Settings):
     """Of a single frequency."""
     delay_s: float = Field(1e-3, ge=0)
     """From the end of the excitation to the trigger."""
+    phase_deg: float = 0.0
+    """Added to every ion's phase, as by the drive's own phase."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

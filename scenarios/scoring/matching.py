@@ -47,7 +47,7 @@ def match_peaks(frequency_hz: Floats, amplitude: Floats, lines: Lines, tolerance
     miss = np.abs(frequency_hz[peaks] - lines.frequency_hz[rows]) / tolerance_hz[rows]
     peaks, rows, miss = peaks[miss <= 1], rows[miss <= 1], miss[miss <= 1]
     with np.errstate(all="ignore"):
-        sharpness = np.maximum(tolerance_hz[rows] / _spacing_hz(frequency_hz)[peaks], 1)
+        sharpness = np.maximum(tolerance_hz[rows] / spacing(frequency_hz)[peaks], 1)
         cost = 1 + miss**2 + np.fmin(miss**2 * (sharpness**2 - 1), _LARGEST_CROWDING_COST)
         cost += np.fmin(np.log(amplitude[peaks] / lines.amplitude[rows]) ** 2, _LARGEST_AMPLITUDE_COST)
     # Each peak also gets a column of its own, which stands for no match. Whole costs keep the solver from cycling.
@@ -59,9 +59,9 @@ def match_peaks(frequency_hz: Floats, amplitude: Floats, lines: Lines, tolerance
     return peak_of_line
 
 
-def _spacing_hz(frequency_hz: Floats) -> Floats:
+def spacing(places: Floats) -> Floats:
     """From each to its nearest neighbour."""
-    order, spacing_hz = np.argsort(frequency_hz), np.empty(len(frequency_hz))
-    gaps_hz = np.diff(frequency_hz[order], prepend=-np.inf, append=np.inf)
-    spacing_hz[order] = np.minimum(gaps_hz[:-1], gaps_hz[1:])
-    return spacing_hz
+    order, distance = np.argsort(places), np.empty(len(places))
+    gaps = np.diff(places[order], prepend=-np.inf, append=np.inf)
+    distance[order] = np.minimum(gaps[:-1], gaps[1:])
+    return distance

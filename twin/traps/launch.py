@@ -59,7 +59,11 @@ class Launch:
         if not self._excitation.enabled:
             return np.zeros_like(frequency_hz)
         waiting_rad = math.tau * np.mod(frequency_hz * self._excitation.delay_s, 1)
-        return waiting_rad + np.angle(self._turn * self._spectrum_s(frequency_hz))
+        return (
+            waiting_rad
+            + math.radians(self._excitation.phase_deg)
+            + np.angle(self._turn * self._spectrum_s(frequency_hz))
+        )
 
     @property
     def _is_even(self) -> bool:
