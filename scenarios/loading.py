@@ -36,6 +36,7 @@ def change_scenario(scenario: Scenario, overrides: Mapping[str, Any], source: st
 def scenario_text(scenario: Scenario) -> str:
     """TOML that loads as this scenario. It leaves out the keys that were never set."""
     values = scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    values["sample"] = values.pop("sample")  # Last, as it may run to thousands of lines.
     return tomlkit.dumps(_wrapped({"version": scenario.version, **values}))
 
 

@@ -9,7 +9,7 @@ from ftms.arrays import Floats
 from ftms.settings import Settings
 from twin.samples.ions import Ions
 
-_REFERENCE_MZ = 400.0
+REFERENCE_MZ = 400.0
 
 
 class Decay(Settings):
@@ -25,8 +25,8 @@ class Decay(Settings):
 
 def collision_rates_per_s(decay: Decay, ions: Ions, is_orbitrap: bool, rng: np.random.Generator) -> Floats:
     """Hard spheres: the rate goes as speed times mass^⅔. A struck ion leaves its cloud, so all its lines fade alike."""
-    speed = (_REFERENCE_MZ / ions.mz) ** (0.5 if is_orbitrap else 1)
-    area = (ions.mz * np.abs(ions.charge) / _REFERENCE_MZ) ** (2 / 3)
+    speed = (REFERENCE_MZ / ions.mz) ** (0.5 if is_orbitrap else 1)
+    area = (ions.mz * np.abs(ions.charge) / REFERENCE_MZ) ** (2 / 3)
     return decay.enabled * speed * area * rng.lognormal(0, decay.scatter, len(ions)) / decay.collision_time_s
 
 

@@ -73,3 +73,32 @@ def test_labelled_peaks_claim_nothing():
         figures["peaks"]["labelled_satellites_on_satellite_lines"],
     ) == (0, 1, 1)
     assert np.isnan(figures["precision"])
+
+
+def test_a_pair_far_inside_the_fts_width_is_matched_by_frequency():
+    figures = score([1e5, 1e5 + 0.05], [58, 52], truth_of([1e5, 1e5 + 0.05], [50, 60])).figures
+    assert (figures["recall_of_unresolved"], figures["frequency_error_max_bins"]) == (1, 0)
+
+
+def test_a_narrow_peak_does_not_answer_for_a_neighbour_that_it_does_not_cover():
+    truth = truth_of([1e5, 1e5 + 0.8], [100, 10])
+    errors = [score([1e5], [100], truth, width_hz=width_hz).outcomes.abundance_error_percent[0] for width_hz in (1, 2)]
+    assert errors == pytest.approx([0, -100 / 11])
+
+
+def test_an_unlabelled_harmonic_is_a_true_line():
+    figures = score([1e5, 3e5, 4e5], [50, 20, 20], truth_of([1e5], [50], [3e5])).figures
+    assert (figures["precision"], figures["precision_of_lines"]) == (1 / 3, 2 / 3)
+
+
+def test_peaks_outside_the_band_are_not_held_against_an_estimator():
+    peaks = PeakList([1e5, 3e5], SIGMA * 50)
+    assert score_peaks(peaks, truth_of([1e5], [50]), ONE_SECOND, band_hz=(0, 2e5)).figures["precision"] == 1
+
+
+def test_phase_decay_and_stated_errors_count_only_where_they_are_given():
+    truth, names = truth_of([1e5, 2e5], [50, 50]), ("phase_error_max_rad", "decay_error_max_nepers")
+    given = {"phase_rad": [2 * np.pi - 0.1, np.nan], "decay_s": [np.nan, 4], "frequency_hz_error": [0.005, np.nan]}
+    figures = score([1e5 + 0.01, 2e5], [50, 50], truth, **given).figures
+    assert [figures[name] for name in (*names, "estimator_error_over_stated")] == pytest.approx([0.1, 0.25, 2])
+    assert np.isnan([score([1e5], [50], truth).figures[name] for name in names]).all()

@@ -12,7 +12,7 @@ from twin.samples.ions import Ions
 from twin.traps.icr import IcrTrap
 from twin.traps.trap import Trap
 
-_BAND_MARGIN = 1.1
+BAND_MARGIN = 1.1
 _COUPLING_RADII = np.linspace(0.01, 0.99, 50)
 
 
@@ -36,7 +36,7 @@ class Launch:
             tuned_mz = excitation.mz or float(ions.mz[np.argmax(ions.abundance)])
             self.drive = SingleFrequency(frequency_hz(tuned_mz)[0], excitation.duration_s)
         else:
-            all_hz = [modes.measured_hz.min() / _BAND_MARGIN, modes.measured_hz.max() * _BAND_MARGIN]
+            all_hz = [modes.measured_hz.min() / BAND_MARGIN, modes.measured_hz.max() * BAND_MARGIN]
             band_hz = frequency_hz(*excitation.band_mz) if excitation.band_mz else all_hz
             start_hz, end_hz = sorted(band_hz, reverse=excitation.sweep_direction == "down")
             self.drive = Sweep(start_hz, end_hz, excitation.sweep_rate_hz_per_s)

@@ -1,0 +1,46 @@
+"""Fit a twin to a recorded transient, and write a scenario that resembles the instrument."""
+
+import argparse
+from pathlib import Path
+
+from ftms.errors import InputError
+from scenarios.cli import options as shared
+from scenarios.cli.console import print_warnings, showing_progress
+from scenarios.cli.estimators import print_columns
+from scenarios.cli.input_options import add_input_options, input_choices
+
+NAME = "imitate"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="INPUT", help="a transient, in any format that ftms process reads")
+    add_input_options(parser)
+    add("--band", type=float, nargs=2, metavar=("LOW_HZ", "HIGH_HZ"), help="imitate only these peaks")
+    add("--threshold-snr", type=float, default=6.0, metavar="N", help="the weakest peak to imitate (default: 6)")
+    shared.add_folder_options(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    choices = input_choices(options)
+    if choices.pop("calibrants"):
+        raise InputError("The twin keeps the file's own mass law, so it takes no --calibrants.")
+    with showing_progress() as progress:
+        from scenarios.jobs.imitate import LABELS, SCENARIO, imitate_file
+        from scenarios.report.headline import show
+
+        summary = imitate_file(
+            options.input,
+            options.out,
+            **choices,
+            band_hz=options.band,
+            threshold_snr=options.threshold_snr,
+            report=not options.no_report,
+            progress=progress,
+        )
+    print_warnings(summary["warnings"])
+    rows = [[label, show(summary["recorded"][key]), show(summary["twin"][key])] for key, label in LABELS.items()]
+    print_columns(
+        [["", "Recorded", "Twin"], *rows, ["Correlation of the waveforms", "", show(summary["waveform_correlation"])]]
+    )
+    print(f"Wrote {', '.join(summary['files'])} in {options.out}. Try: ftms run {options.out / SCENARIO} --out twin")

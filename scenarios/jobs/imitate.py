@@ -1,0 +1,112 @@
+"""Fitting a twin to a recorded file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ftms.errors import InputError
+from ftms.formats.files import PathLike, sha256_of
+from ftms.progress import Progress, ignore_progress
+from processing import ProcessingSettings, average_scans
+from processing.peaks.pick import DEFAULT_THRESHOLD_SNR
+from scenarios import output
+from scenarios.imitation.charts import side_by_side
+from scenarios.imitation.fitting import fit_scenario
+from scenarios.imitation.traits import Traits
+from scenarios.jobs.inputs import Reading
+from scenarios.loading import scenario_text
+from scenarios.report.page import render_page
+from scenarios.summary import versions
+from scenarios.trial import make_trial
+
+SCENARIO = "scenario.toml"
+LABELS = {
+    "ion_peaks": "Ion peaks",
+    "tallest_peak": "Height of the tallest",
+    "median_snr": "Median S/N",
+    "median_resolving_power": "Median resolving power of the strong peaks",
+    "median_decay_s": "Their median decay time (s)",
+    "noise_sigma": "Noise among the peaks, σ",
+    "transient_rms": "Rms of the transient",
+    "sweep_rate_mhz_per_s": "Sweep rate, from the phases (MHz/s)",
+    "delay_ms": "Delay at the median frequency (ms)",
+    "phase_coherence": "Coherence of the phases",
+}
+
+_ASSUMED_PEAK_VOLTS = 0.4
+
+
+def imitate_file(
+    path: PathLike,
+    out: PathLike,
+    *,
+    sample_rate_hz: float | None = None,
+    field_t: float | None = None,
+    channel: int | None = None,
+    scans: Sequence[int] | None = None,
+    band_hz: tuple[float, float] | None = None,
+    threshold_snr: float = DEFAULT_THRESHOLD_SNR,
+    report: bool = True,
+    progress: Progress = ignore_progress,
+) -> dict[str, Any]:
+    """Write `scenario.toml`, whose one scan resembles the mean of a file's `scans`, to the folder `out`.
+
+    The summary, which is returned, has the same figures for the `recorded` transient and for its `twin`.
+    """
+    settings = ProcessingSettings.parse({"band_hz": band_hz, "threshold_snr": threshold_snr}, "On the command line")
+    reading = Reading(sample_rate_hz, field_t, channel, scans)
+    recording = reading.recording(path)
+    output.require_distinct([Path(out) / SCENARIO], recording.files)
+    with output.staged_results(Path(out), recording.files) as stage:
+        transient = average_scans(reading.chosen_scans(recording, progress))
+        if transient.mass_law is None:
+            raise InputError(f"{path} has no mass law, and a twin needs one. For an ICR cell, give --field-tesla.")
+        progress("Measuring the record", 0)
+        values, name = transient.values(), Path(path).resolve().name
+        try:
+            real = Traits.measure(transient, settings)
+            swing = float(np.abs(values - values.mean()).max()) or 1.0
+            volts_per_unit = 1.0 if transient.unit == "V" else float(f"{_ASSUMED_PEAK_VOLTS / swing:.2g}")
+            scenario, warnings = fit_scenario(real, volts_per_unit, f"An imitation of {name}")
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        progress("Simulating the twin", 0)
+        trial = make_trial(scenario)
+        # In the record's own units and band, so that the two are measured alike.
+        made = trial.transient.values() / volts_per_unit
+        twin = Traits.measure(
+            replace(transient, samples=made, volts_per_count=None, offset_volts=0.0, provenance={}), settings
+        )
+        if len(twin.ions) == 0:
+            raise InputError(f"{path}: its peaks are too weak to imitate. Lower --threshold-snr, or add scans.")
+        middle_hz = float(np.median(real.ions.frequency_hz))
+        summary = {
+            "command": "imitate",
+            "input": {"source": recording.source, "sha256": sha256_of(recording.files[0]), "unit": transient.unit},
+            "settings": {
+                **vars(replace(reading, scans=scans and list(scans))),
+                **settings.model_dump(mode="json", include={"band_hz", "threshold_snr"}),
+            },
+            "volts_per_unit": volts_per_unit,
+            "recorded": real.figures(middle_hz),
+            "twin": twin.figures(middle_hz),
+            "waveform_correlation": float(np.corrcoef(values, made)[0, 1]),
+            "warnings": [*recording.warnings, *warnings, *trial.warnings],
+            "versions": versions(),
+        }
+        (stage / SCENARIO).write_text(scenario_text(scenario), encoding="utf-8", errors="replace")
+        if report:
+            progress("Writing results", 0)
+            page = render_page(
+                "imitation.html.j2",
+                title=f"{name} and its twin",
+                summary=summary,
+                labels=LABELS,
+                charts=side_by_side(real, twin),
+            )
+            (stage / output.REPORT).write_text(page, encoding="utf-8", errors="replace")
+        output.write_summary(stage, summary)
+    return summary
