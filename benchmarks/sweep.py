@@ -9,9 +9,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
 from distributed import LocalCluster
 
 POINTS, REPEATS = 10, int(sys.argv[1]) // 10 if sys.argv[1:] else 100
+RUNS = POINTS * REPEATS
 FIELDS_T = list(range(7, 7 + POINTS))
 SCENARIO = """
 [sample]
@@ -34,28 +36,31 @@ SWEEP = ["-m", "scenarios", "sweep", "small.toml", "--restart", "--repeats", str
 SWEEP += ["--vary", f"magnet.field_t={','.join(map(str, FIELDS_T))}"]
 
 
-def seconds(folder: str, *arguments: str) -> float:
-    start_s = time.perf_counter()
+def processor_s() -> float:
+    """Of this process and of all that it started, living or not."""
+    processes = psutil.Process(), *psutil.Process().children(recursive=True)
+    return sum(sum(process.cpu_times()[:4]) for process in processes)
+
+
+def seconds(folder: str, label: str, *arguments: str) -> float:
+    start_s, start_processor_s = time.perf_counter(), processor_s()
     subprocess.run([sys.executable, *arguments], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start_s
+    elapsed_s, each_ms = time.perf_counter() - start_s, 1e3 * (processor_s() - start_processor_s) / RUNS
+    print(f"{label:<13}{elapsed_s:6.1f} s, and {each_ms:.1f} ms of processor time for each run", flush=True)
+    return elapsed_s
 
 
 if __name__ == "__main__":
-    runs = POINTS * REPEATS
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "small.toml").write_text(SCENARIO, encoding="utf-8")
-        seconds(folder, "-m", "scenarios", "run", "small.toml", "--no-report", "--out", "warm")
-        loop_s = seconds(folder, "-c", LOOP)
-        print(f"Bare loop    {loop_s:6.1f} s   {1e3 * loop_s / runs:.1f} ms for each of {runs:,} runs")
-        one_s = seconds(folder, *SWEEP, "--workers", "1")
-        print(f"One worker   {one_s:6.1f} s   {one_s / loop_s:.2f} times the loop (target: at most 1.2)")
-        two_s = seconds(folder, *SWEEP, "--workers", "2")
-        print(f"Two workers  {two_s:6.1f} s   a gain of {one_s / two_s:.2f} (target: at least 1.6)")
+        subprocess.run([sys.executable, "-m", "scenarios", "run", "small.toml"], cwd=folder, capture_output=True)
+        loop_s = seconds(folder, "Bare loop", "-c", LOOP)
+        one_s = seconds(folder, "One worker", *SWEEP, "--workers", "1")
+        sizes = [Path(folder, "out", name).stat().st_size / RUNS for name in ("journal.jsonl", "results.csv")]
+        two_s = seconds(folder, "Two workers", *SWEEP, "--workers", "2")
         on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=2, threads_per_worker=1, **on_loopback) as cluster:
-            dask_s = seconds(folder, *SWEEP, "--scheduler", cluster.scheduler_address)
-        print(f"Dask, two    {dask_s:6.1f} s   a gain of {one_s / dask_s:.2f}")
-        sizes = {name: Path(folder, "out", name).stat().st_size / runs for name in ("journal.jsonl", "results.csv")}
-        print(
-            f"Each run adds {sizes['journal.jsonl'] / 3:.0f} bytes of journal and {sizes['results.csv']:.0f} of table"
-        )
+            dask_s = seconds(folder, "Dask, two", *SWEEP, "--scheduler", cluster.scheduler_address)
+    print(f"One worker takes {one_s / loop_s:.2f} times the loop (target: at most 1.2).")
+    print(f"Two gain {one_s / two_s:.2f} times (target: at least 1.6), and two on Dask {one_s / dask_s:.2f}.")
+    print(f"Each run adds {sizes[0]:.0f} bytes of journal and {sizes[1]:.0f} of table.")

@@ -45,7 +45,9 @@ def _wrapped(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _wrapped(entry) for key, entry in value.items()}
     if isinstance(value, list) and len(value) > _MOST_ON_A_LINE and not isinstance(value[0], dict):
-        return tomlkit.item(value).multiline(True)
+        array = tomlkit.array()
+        array.extend(value)
+        return array.multiline(True)
     return value
 
 

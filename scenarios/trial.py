@@ -1,18 +1,22 @@
 """A scenario's record and its truth, on which estimators are tried."""
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ftms.formats import Calibrants, open_recording
 from ftms.peaks import PeakList
+from ftms.progress import ignore_progress
 from ftms.transient import Transient
-from processing import Processed, average_scans, process
+from processing import Processed, process
+from processing.assignment.assign import Assignment
 from processing.band import checked_band_hz
 from scenarios import output
+from scenarios.jobs.results import read_averaged
 from scenarios.schema import Scenario
+from scenarios.scoring.formulas import score_formulas
 from scenarios.scoring.score import Score, score_peaks
 from scenarios.simulation import simulate
 from twin import Truth
@@ -40,10 +44,17 @@ class Trial:
         """By our estimator, as the scenario sets it."""
         return process(self.transient, self.scenario.processing, self.calibrants)
 
-    def score(self, peaks: PeakList, threshold_snr: float | None = None) -> Score:
+    def score(self, peaks: PeakList, threshold_snr: float | None = None, assignment: Assignment | None = None) -> Score:
+        """Of any estimator's peaks, and of the formulas that were assigned to them."""
         settings = self.scenario.processing
         threshold_snr = threshold_snr or settings.threshold_snr
-        return score_peaks(peaks, self.truth, self.transient, settings.window, threshold_snr, self.band_hz)
+        score = score_peaks(peaks, self.truth, self.transient, settings.window, threshold_snr, self.band_hz)
+        if assignment is None:
+            return score
+        # A formula may be of any ion within its peak, which is taken to be at least a bin wide.
+        width_hz = np.fmax(assignment.peaks.width_hz, 1 / self.transient.duration_s)
+        formulas = score_formulas(replace(assignment, peaks=replace(assignment.peaks, width_hz=width_hz)), self.truth)
+        return replace(score, figures=score.figures | {"formulas": formulas})
 
 
 def make_trial(scenario: Scenario) -> Trial:
@@ -57,4 +68,5 @@ def make_trial(scenario: Scenario) -> Trial:
     with tempfile.TemporaryDirectory(prefix="ftms-") as folder:
         path = Path(folder) / output.RECORDS
         simulated = simulate(scenario, path)
-        return Trial(scenario, average_scans(open_recording(path)), simulated.truth, simulated.warnings)
+        transient = read_averaged(open_recording(path), None, ignore_progress, scenario.processing)
+        return Trial(scenario, transient, simulated.truth, simulated.warnings)

@@ -1,15 +1,36 @@
 """The manual's examples run."""
 
 import re
+import shlex
+import sys
 from pathlib import Path
 
+import pytest
+
 from scenarios import load_design, load_scenario
+from scenarios.cli import main
 
 ROOT = Path(__file__).parents[1]
 
 
+def examples(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
 def example(page, language):
-    return re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+    return examples(page, language)[0]
+
+
+def run_commands(page, capsys, without=()):
+    """Each line, as a shell would run it."""
+    lines = "".join(examples(page, "sh")).replace("\\\n", " ").splitlines()
+    for line in (line for line in lines if not any(word in line for word in without)):
+        command, _, target = line.partition("#")[0].partition(">")
+        arguments = [sys.executable if word == "python" else word for word in shlex.split(command)[1:]]
+        capsys.readouterr()
+        assert main(arguments) == 0, line
+        if target:
+            Path(target.strip()).write_text(capsys.readouterr().out, encoding="utf-8")
 
 
 def test_readme_example(tmp_path, monkeypatch):
@@ -31,3 +52,36 @@ def test_cell_examples(tmp_path):
     exec(example("docs/cells.md", "python"), names)
     assert names["induced"].shape == (1, 4096)
     assert names["pusher"].particles.charges.tolist() == [1]
+
+
+@pytest.mark.parametrize("page", ["cells", "sweeps", "planning"])
+def test_commands(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_commands(f"docs/{page}.md", capsys, without=("nadel", "--optimize"))  # Slow, and in test_cells.py.
+
+
+def test_the_guide_for_algorithm_authors(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    module, debugging, tests = examples("docs/algorithms.md", "python")
+    Path("mine.py").write_text(module, encoding="utf-8")
+    run_commands("docs/algorithms.md", capsys)
+    exec(debugging + tests, names := {})
+    del sys.modules["mine"]
+    assert names["score"].figures["recall"] == 1
+    names["test_contract"]()
+    names["test_one_line_gives_one_peak"]()
+
+
+def test_the_guide_for_driver_authors(tmp_path, monkeypatch, capsys, ftms_twin):
+    monkeypatch.chdir(tmp_path)
+    Path("my_driver.py").write_text("import niscope\nniscope.Session('Dev1').close()", encoding="utf-8")
+    run_commands("docs/drivers.md", capsys, without=("--resource", "scans=10"))
+    exec("".join(examples("docs/drivers.md", "python")), names := {})
+    names["test_my_digitizer"]()
+    names["test_missed_trigger"](ftms_twin)
+
+
+def test_the_example_of_expectations(tmp_path):
+    (tmp_path / "a.toml").write_text("sample.mz = [500]\n" + example("docs/scoring.md", "toml"), encoding="utf-8")
+    assert load_scenario(tmp_path / "a.toml").expect.at_most == {"mass_error_rms_ppb": 300, "peaks.false_ions": 0}

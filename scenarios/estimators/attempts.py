@@ -9,7 +9,7 @@ import numpy as np
 
 from ftms.errors import InputError
 from ftms.peaks import PeakList
-from processing.masses import give_masses
+from processing.masses import Masses, give_masses
 from scenarios.estimators.checking import EstimatorError
 from scenarios.estimators.hosting import OURS, EstimatorSource, HostedEstimator
 from scenarios.scoring.score import Score
@@ -39,10 +39,10 @@ def attempt(hosted: HostedEstimator, trial: Trial, threshold_snr: float | None) 
     name = hosted.source.name
     try:
         peaks, elapsed_s = hosted.estimate(trial.transient, trial.scenario.seed)
-        peaks = _with_masses(peaks, trial)
+        masses = _with_masses(peaks, trial)
     except EstimatorError as error:
         return Attempt(name, error=f"The estimator {name} {error}")
-    return Attempt(name, peaks, trial.score(peaks, threshold_snr), elapsed_s)
+    return Attempt(name, masses.peaks, trial.score(masses.peaks, threshold_snr, masses.assignment), elapsed_s)
 
 
 def is_judged(name: str, names: Sequence[str]) -> bool:
@@ -50,12 +50,12 @@ def is_judged(name: str, names: Sequence[str]) -> bool:
     return name != OURS or len(names) == 1
 
 
-def _with_masses(peaks: PeakList, trial: Trial) -> PeakList:
-    """Peaks that come without masses get the same calibration as ours, done on their own frequencies."""
+def _with_masses(peaks: PeakList, trial: Trial) -> Masses:
+    """Peaks that come without masses get the same calibration and assignment as ours, done on their own frequencies."""
     if not np.isnan(peaks.mz).all():
-        return peaks
+        return Masses(peaks, trial.transient.mass_law)
     peaks = peaks.with_mass_law(trial.transient.mass_law)
     try:
-        return give_masses(peaks, trial.transient, trial.scenario.processing, trial.calibrants, trial.band_hz).peaks
+        return give_masses(peaks, trial.transient, trial.scenario.processing, trial.calibrants, trial.band_hz)
     except InputError as error:
         raise EstimatorError(f"gave peaks that could not be calibrated. {error}") from None

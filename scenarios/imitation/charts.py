@@ -26,9 +26,9 @@ def side_by_side(real: Traits, twin: Traits) -> list[Chart]:
     def mirrored(low_hz: float, high_hz: float) -> list[Trace]:
         def part(each: Traits) -> tuple[Floats, Floats]:
             spectrum = each.processed.spectrum
-            rows = np.arange(
-                max(int(low_hz / spectrum.step_hz), 1), min(high_hz / spectrum.step_hz, len(spectrum.values)), dtype=int
-            )
+            rows = np.arange(len(spectrum.values))[
+                max(int(low_hz / spectrum.step_hz), 1) : int(high_hz / spectrum.step_hz)
+            ]
             return law.mz(rows * spectrum.step_hz), np.abs(spectrum.values[rows]) * (1 if each is real else -1)
 
         return both(curve, part)

@@ -37,14 +37,14 @@ def run_scenario(
         simulated = simulate(scenario, stage / output.RECORDS, progress)
         # Processing gets the file and the analyst's settings, and nothing else.
         recording = replace(open_recording(stage / output.RECORDS), source=output.RECORDS)
-        transient = read_averaged(recording, None, progress)
+        transient = read_averaged(recording, None, progress, scenario.processing)
         progress("Finding peaks", 0)
         trial, start_s = Trial(scenario, transient, simulated.truth), time.perf_counter()
         processed = trial.process()
         elapsed_s = time.perf_counter() - start_s
 
         progress("Scoring", 0)
-        score = trial.score(processed.peaks, processed.threshold_snr)
+        score = trial.score(processed.peaks, processed.threshold_snr, processed.masses.assignment)
         attempts = [Attempt(OURS, processed.peaks, score, elapsed_s)]
         for number, each in enumerate(hosted):
             progress(f"Running estimator {number + 1}", number / len(hosted))

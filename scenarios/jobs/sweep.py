@@ -81,7 +81,8 @@ def sweep_scenario(
 
         progress("Writing results", 0)
         tally = write_tables(stage, grid, points, list(checksums), journal)
-        summary = _summary(grid, tally, checksums, resumed) | {"elapsed_s": time.perf_counter() - start_s}
+        summary = _summary(grid, tally, checksums, resumed)
+        summary["elapsed_s"] = time.perf_counter() - start_s
         if report:
             page = render_page(
                 "sweep.html.j2",

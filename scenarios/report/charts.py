@@ -18,7 +18,7 @@ def chart(
     title: str, x_label: str, y_label: str, traces: Sequence[Trace], *, log_x: bool = False, log_y: bool = False
 ) -> Chart:
     def axis(label: str, is_log: bool) -> dict[str, Any]:
-        scale = {"type": "log"} if is_log else {}
+        scale = {"type": "log", "minorloglabels": "complete"} if is_log else {}
         return {"title": {"text": escape(label)}, "automargin": True, "exponentformat": "none", **scale}
 
     layout = {

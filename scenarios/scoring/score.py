@@ -52,8 +52,15 @@ FIGURES = (
     "peaks.false_ions_on_satellite_lines",
     "peaks.labelled_satellites",
     "peaks.labelled_satellites_on_satellite_lines",
+    "formulas.formulas",
+    "formulas.wrong_formulas",
+    "formulas.false_share",
+    "formulas.stated_false_discovery_rate",
+    "formulas.recall",
+    "formulas.isotopologues",
+    "formulas.isotopologue_false_share",
 )
-"""The numbers of a score, with a dot between a group and its member."""
+"""The numbers of a score, with a dot between a group and its member. `formulas` is there only after assignment."""
 
 # Noise hides one line in 40 that is this far above the threshold, and more of those below.
 _SURE_MARGIN_SNR = 2.0
@@ -92,7 +99,7 @@ class Score:
     def numbers(self) -> dict[str, float]:
         """The figures in one level, by the names that expectations and `results.csv` use."""
         flat = flatten(self.figures)
-        return {name: flat[name] for name in FIGURES}
+        return {name: flat.get(name, math.nan) for name in FIGURES}
 
 
 def flatten(groups: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -135,7 +135,7 @@ def _cloud(centers_m: Complexes, radius_m: float, volts: float, sample_count: in
         "nadel", {"trap_voltage_v": volts}, sample={"mz": [_HEAVY_MZ]}, orbit={"radius_mm": 1e3 * radius_m}
     )
     reduced_hz, magnetron_hz = true_frequencies_hz(twin)
-    velocity = 2j * np.pi * reduced_hz * radius_m
+    velocity = np.full(len(centers_m), 2j * np.pi * reduced_hz * radius_m)
     particles = Particles(np.full(len(centers_m), _HEAVY_MZ), centers_m + radius_m, velocity)
     pusher = Pusher(Cell(twin.settings.cell), Magnet(field_t=10), particles, 1 / (4 * _CLOUD_RATE_HZ))
     processed = process(Transient(pusher.record(sample_count, 4)[0] / len(centers_m), _CLOUD_RATE_HZ))

@@ -32,7 +32,7 @@ def run(full: bool) -> Findings:
     )
     peaks = process(twin.transient(20e3, round(20e3 * 25.576))).peaks
     triplet = peaks[peaks.height > 0.2 * peaks.height.max()]
-    resolving_power = twin.mass_law.frequency_hz(_TRIPLET_DA[0] + _PROTON_DA) / np.mean(triplet.width_hz)
+    resolving_power = float(twin.mass_law.frequency_hz(_TRIPLET_DA[0] + _PROTON_DA) / np.mean(triplet.width_hz))
 
     sensitivity = _harmonics_volts("nadel", 10, 50 / 4)[0] / _harmonics_volts("open-cylinder", 10)[0]
     labels = {"nadel": "NADEL", "open-cylinder": "Standard cell"}

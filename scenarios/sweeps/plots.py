@@ -1,12 +1,13 @@
 """The charts of a sweep's report."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ftms.arrays import Floats
-from scenarios.report.charts import Chart, chart, curve, intervals
+from scenarios.report.charts import Chart, Trace, chart, curve, intervals
 from scenarios.scoring.score import FIGURES
 from scenarios.sweeps.grid import Grid, value_text
 
@@ -34,9 +35,10 @@ def sweep_charts(grid: Grid, names: Sequence[str], estimates: Floats) -> dict[st
         return {"By estimator": [chart(plotted[name][0], "", name, [trace]) for name, trace in traces.items()]}
     groups, unseen = {}, list(keys)
     while unseen:
-        across, series = unseen[0], []
+        across = unseen[0]
+        series: list[str] = []
         for key in keys:
-            if key != across and len(names) * np.prod([len(grid.axes[k]) for k in (*series, key)]) <= _MOST_SERIES:
+            if key != across and len(names) * math.prod(len(grid.axes[k]) for k in (*series, key)) <= _MOST_SERIES:
                 series.append(key)
         unseen = [key for key in unseen if key not in (across, *series)]
         held = [f"{key} = {value_text(_middle(grid, key)[1])}" for key in keys if key not in (across, *series)]
@@ -69,7 +71,8 @@ def _chart(
     x = grid.column(across)
     is_numeric = x.dtype.kind == "f"
     order = np.argsort(x) if is_numeric else np.arange(len(x))
-    traces, bounds, all_y = [], [], []
+    traces, all_y = [], []
+    bounds: list[Trace] = []
     for places in itertools.product(*(range(len(grid.axes[key])) for key in series)):
         chosen = dict(zip(series, places, strict=True))
         line = estimates[tuple(order if key == across else chosen.get(key, _middle(grid, key)[0]) for key in grid.axes)]

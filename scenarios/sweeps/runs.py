@@ -51,7 +51,8 @@ def run_task(task: Task) -> list[Scored]:
     try:
         processed = trial.process()
         elapsed_s, threshold_snr = time.perf_counter() - start_s, processed.threshold_snr
-        ours = Attempt(OURS, processed.peaks, trial.score(processed.peaks, threshold_snr), elapsed_s)
+        score = trial.score(processed.peaks, threshold_snr, processed.masses.assignment)
+        ours = Attempt(OURS, processed.peaks, score, elapsed_s)
         scored = [_scored(ours, (*trial.warnings, *processed.warnings))]
     except Exception as error:
         scored = [Scored(error=_cause("Our estimator", error))]

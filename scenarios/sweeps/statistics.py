@@ -9,7 +9,7 @@ from scenarios.scoring.score import FIGURES
 CONFIDENCE = 0.95
 
 _IS_RMS = np.array(["_rms_" in name or "_over_" in name for name in FIGURES])
-_IS_SHARE = np.array([name.startswith(("recall", "precision")) for name in FIGURES])
+_IS_SHARE = np.array([any(word in name for word in ("recall", "precision", "_share", "_rate")) for name in FIGURES])
 _IS_SIGNED = np.array(["_mean_" in name for name in FIGURES])
 
 

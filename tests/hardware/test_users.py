@@ -105,12 +105,6 @@ def test_our_driver_passes_the_same_checks(ftms_twin, faults, tmp_path):
     assert len(gaps) == len(faults)
 
 
-def test_the_manuals_example(ftms_twin):
-    page = (Path(__file__).parents[2] / "docs" / "drivers.md").read_text(encoding="utf-8")
-    exec(re.search("```python\n(.*?)```", page, re.DOTALL)[1], names := {})
-    assert names["test_missed_trigger"](ftms_twin) is None
-
-
 def test_the_truth_of_a_record_gives_its_samples(ftms_twin):
     twin = ftms_twin("mrfa", {"preamplifier.noise": False}, faults=[{"kind": "late_trigger", "scan": 0}])
     with niscope.Session("Dev1") as scope:

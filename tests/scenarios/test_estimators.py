@@ -4,7 +4,6 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from ftms import InputError, PeakList
@@ -13,8 +12,10 @@ from processing import process
 from scenarios import builtin_scenarios, load_scenario, run_scenario
 from scenarios.cli import main
 from scenarios.loading import change_scenario, scenario_text
+from scenarios.scoring.formulas import score_formulas
 from scenarios.scoring.score import FIGURES, flatten
 from scenarios.testing import ContractError, check_estimator
+from scenarios.trial import make_trial
 from tests.scenarios import users_estimators
 
 SMALL = """
@@ -125,10 +126,13 @@ def test_a_scenario_cannot_name_code(key):
         load_scenario("mrfa", {key: "mine:tallest"})
 
 
-def test_the_list_of_figures_is_that_of_the_score(folder):
-    score = run_scenario(load_scenario("small.toml"), "out", report=False).score
+def test_the_list_of_figures_is_that_of_the_score():
+    changes = {"sample.mixture.ion_count": 1000, "sample.total_charges": 3e5, "acquisition.duration_s": 0.67}
+    trial = make_trial(load_scenario("petroleum", changes | {"processing.assign": "petroleum"}))
+    processed = trial.process()
+    score = trial.score(processed.peaks, assignment=processed.masses.assignment)
     assert {"simulated", *FIGURES} == set(flatten(score.figures))
-    assert np.isfinite(score.numbers()["phase_error_max_rad"])
+    assert score.numbers()["formulas.recall"] == score_formulas(processed.masses.assignment, trial.truth)["recall"] > 0
 
 
 @pytest.mark.parametrize("name", builtin_scenarios())
