@@ -55,14 +55,15 @@ def sweep_scenario(
     """
     if workers is not None and (scheduler is not None or not 1 <= workers <= _MOST_WORKERS):
         raise InputError(f"Give either --workers, from 1 to {_MOST_WORKERS}, or --scheduler.")
+    if Path(out).is_file():
+        raise InputError(f"{out} is a file, but --out names a folder. Choose another.")
     start_s, grid = time.perf_counter(), Grid(scenario, vary, repeats)
     sources, sweep = estimator_sources(estimators, estimator_timeout_s), secrets.token_hex(8)
     with hosting(sources) as hosted:
         checksums = {OURS: None, **{each.source.name: checksum for each, checksum in hosted.items()}}
-    points = _points(grid, checksums, progress)
+    points = _points(grid, checksums, should_stop, progress)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
-        stage = stack.enter_context(output.staged_results(Path(out)))
         journal = stack.enter_context(closing(Journal(Path(out) / JOURNAL)))
         if not resume:
             journal.forget()
@@ -80,6 +81,7 @@ def sweep_scenario(
             _collect(finished, journal, grid.run_count - left_count, grid.run_count, should_stop, warn, progress)
 
         progress("Writing results", 0)
+        stage = stack.enter_context(output.staged_results(Path(out)))
         tally = write_tables(stage, grid, points, list(checksums), journal)
         summary = _summary(grid, tally, checksums, resumed)
         summary["elapsed_s"] = time.perf_counter() - start_s
@@ -96,11 +98,15 @@ def sweep_scenario(
     return summary
 
 
-def _points(grid: Grid, checksums: Mapping[str, str | None], progress: Progress) -> list[Point]:
+def _points(
+    grid: Grid, checksums: Mapping[str, str | None], should_stop: Callable[[], bool], progress: Progress
+) -> list[Point]:
     """A wrong value fails its own runs. A wrong key would fail them all, and is bad input."""
     code, points, any_valid = json.dumps([checksums, versions(), FIGURES]), [], False
     for number in range(grid.point_count):
         progress("Checking the grid", number / grid.point_count)
+        if number and should_stop():
+            raise KeyboardInterrupt
         try:
             scenario = grid.scenario(number)
         except InputError as error:

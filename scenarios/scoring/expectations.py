@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import Field, field_validator
 
@@ -10,13 +10,11 @@ from ftms.errors import suggest
 from ftms.settings import Settings
 from scenarios.scoring.score import FIGURES, flatten
 
-_Limits = dict[str, Annotated[float, Field(strict=True)]]
-
 
 class Expectations(Settings):
-    at_least: _Limits = Field({})
+    at_least: dict[str, float] = Field({})
     """The least value of figures of the score, as in `at_least.recall = 0.95`."""
-    at_most: _Limits = Field({})
+    at_most: dict[str, float] = Field({})
     """The greatest, as in `at_most.mass_error_rms_ppb = 100` or `at_most.peaks.false_ions = 0`."""
 
     @field_validator("at_least", "at_most", mode="before")
@@ -25,9 +23,11 @@ class Expectations(Settings):
         if not isinstance(limits, Mapping):
             raise ValueError("name a figure of the score, as in at_least.recall = 0.95.")
         flat = flatten(limits)
-        for name in flat:
+        for name, limit in flat.items():
             if name not in FIGURES:
                 raise ValueError(f"the score has no figure {name!r}. {suggest(name, FIGURES)}")
+            if isinstance(limit, bool):
+                raise ValueError(f"{name} takes a number, not true or false.")
         return flat
 
     def unmet(self, numbers: Mapping[str, float]) -> list[str]:

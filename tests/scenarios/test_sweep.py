@@ -71,7 +71,9 @@ def test_the_report_draws_intervals(reference, open_report):  # noqa: F811
 
 def test_an_interrupted_sweep_resumes_to_the_same_table(small, reference, tmp_path, monkeypatch):
     journal = tmp_path / "journal.jsonl"
-    first = sweep(small, tmp_path, workers=2, should_stop=lambda: journal.read_bytes().count(b"\n") > 9)
+    first = sweep(
+        small, tmp_path, workers=2, should_stop=lambda: journal.exists() and journal.read_bytes().count(b"\n") > 9
+    )
     assert (first["finished"], first["counts"]["done"]) == (False, 9)
     assert len(read_csv(tmp_path / "results.csv")) == 18
     journal.write_bytes(journal.read_bytes()[:-20])
