@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from hardware import Fault
     from hardware.model.audit import Finding
     from hardware.model.sequencer import Record
+    from scenarios.testing.calibrations import check_calibration, replay_calibration
     from scenarios.testing.claims import Claims
     from scenarios.testing.digitizers import check_digitizer, replay_digitizer
     from scenarios.testing.drivers import Bench, simulated_niscope
@@ -21,11 +22,13 @@ __all__ = [
     "Fault",
     "Finding",
     "Record",
+    "check_calibration",
     "check_digitizer",
     "check_estimator",
+    "replay_calibration",
     "replay_digitizer",
     "replay_estimator",
     "simulated_niscope",
 ]
 
-__getattr__ = lazy_exports(__name__, "drivers", "claims", "estimators", "digitizers")
+__getattr__ = lazy_exports(__name__, "drivers", "claims", "estimators", "digitizers", "calibrations")
