@@ -100,6 +100,7 @@ def _pick(
     is_unphased = _is_unphased(spectrum, magnitudes, noise)
     kept = _is_peak(spectrum, tops, curvature, sigma, decay, seen[is_unphased], least_snr)
     phased = _measure(spectrum, tops[kept], sigma[kept], decay[kept])
+    phased = phased[magnitudes.confirm(phased)]
     reach_hz = np.maximum(seen.width_hz, 2 / transient.duration_s)
     is_unphased |= distance_to_nearest(seen.frequency_hz, phased.frequency_hz) > reach_hz
     return phased, seen.flagged(is_unphased, "unphased")[is_unphased]

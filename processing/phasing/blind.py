@@ -1,12 +1,10 @@
 """Finding the phase function from the record alone, and judging it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import logsumexp
 
 from ftms.arrays import Complexes, Floats, Integers
 from ftms.errors import InputError
@@ -16,27 +14,21 @@ from processing.fitting import fit_lines
 from processing.fourier.interpolation import values_at
 from processing.fourier.transform import fourier_spectrum, weighted_spectrum
 from processing.peaks.pick import find_peaks
+from processing.phasing.candidates import LEAST_EVIDENCE, Candidate, Phases, robust_weights
 from processing.phasing.function import PhaseFunction
-from processing.phasing.search import Law, search_laws
+from processing.phasing.search import Law
 from processing.phasing.shape import one_sided_weights
 
 LEAST_COHERENCE = 0.7
 
 _CONVINCING_COHERENCE = 0.9
-_LEAST_EVIDENCE = math.log(1000)
 _OVERWHELMING_EVIDENCE = 300.0
 _STRONG_SNR = 12.0
 _MOST_SEARCHED = 1000
 _MOST_SMOOTHED = 8000
 # Fewer peaks than this cannot average away the pull of their neighbours, so fitted phases are tried first.
 _FEW_PEAKS = 30
-_SLOWEST_SWEEP_HZ_PER_S = 5e5
-_HINT_TOLERANCE = 0.01
-# The longest delay, and the size of the grid. Each is tried only if those before did not convince.
-_EFFORTS = ((0.03, 2e6), (0.03, 4e7), (0.25, 2e8))
 _KNOTS = 513
-_SCATTERS_RAD = np.geomspace(1e-4, 1, 9)
-_LONGEST_FILTER_DELAY_S = 1e-4
 _WING_WIDTHS = np.array([0.75, 1.0, 1.25, 1.5])
 
 
@@ -49,14 +41,6 @@ class Phasing:
     """The mean cosine of the strong peaks' phase errors: 1 is perfect, and 0 is chance."""
     peak_count: int
     warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    law: Law
-    phase_rad: float
-    evidence: float
-    """The log of the odds against so good an agreement by chance, given how many laws as simple there are."""
 
 
 def find_phase_function(
@@ -123,13 +107,21 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     center_hz = float(searched.frequency_hz[0] + searched.frequency_hz[-1]) / 2
     strong = _strongest(ions, _MOST_SMOOTHED)
     allowed_rad = float(np.fmin(0.02 + 4 * searched.phase_rad_error.max(), math.acos(_CONVINCING_COHERENCE)))
-    best = _Candidate(Law(), 0.0, -math.inf)
-    for candidates in _rounds(searched.frequency_hz - center_hz, np.exp(1j * searched.phase_rad), hint, allowed_rad):
+    best = Candidate(Law(), 0.0, -math.inf)
+    phases = Phases(
+        searched.frequency_hz - center_hz, np.exp(1j * searched.phase_rad), allowed_rad, transient.duration_s
+    )
+    for candidates in phases.rounds(hint):
         best = max([best, *candidates], key=lambda each: each.evidence)
+        if best.evidence > LEAST_EVIDENCE:
+            function, coherence = _with_residual(best, center_hz, strong, transient.start_delay_s)
+            if coherence > _CONVINCING_COHERENCE or (
+                best.evidence > _OVERWHELMING_EVIDENCE and coherence > LEAST_COHERENCE
+            ):
+                break
+    else:
         function, coherence = _with_residual(best, center_hz, strong, transient.start_delay_s)
-        if best.evidence > (_LEAST_EVIDENCE if coherence > _CONVINCING_COHERENCE else _OVERWHELMING_EVIDENCE):
-            break
-    if best.evidence > _LEAST_EVIDENCE and coherence >= LEAST_COHERENCE:
+    if best.evidence > LEAST_EVIDENCE and coherence >= LEAST_COHERENCE:
         return Phasing(_balanced(function, transient, strong), coherence, len(strong))
     if np.all(np.cos(ions.phase_rad - function(ions.frequency_hz)) > _CONVINCING_COHERENCE):
         warning = (
@@ -142,75 +134,8 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     return Phasing(None, coherence, len(strong), (warning,))
 
 
-def _rounds(
-    offset_hz: Floats, phasors: Complexes, hint: float | None, allowed_rad: float
-) -> Iterator[list[_Candidate]]:
-    """Candidates, from ever costlier searches."""
-    width_hz = float(offset_hz[-1] - offset_hz[0])
-
-    def refined(laws: list[Law], unknowns: int, curvature_share: float = 1.0) -> list[_Candidate]:
-        return [_refine(law, offset_hz, phasors, unknowns, curvature_share, allowed_rad) for law in laws]
-
-    simple = [candidate for unknowns in range(min(len(phasors), 2) + 1) for candidate in refined([Law()], unknowns)]
-    if len(phasors) < 3:
-        yield simple
-        return
-    for longest_s, points in _EFFORTS:
-        candidates = simple + refined(search_laws(offset_hz, phasors, longest_s, (0.0, 0.0), points), 2)
-        for curvature in (hint, -hint) if hint else ():
-            near = sorted((curvature * (1 - _HINT_TOLERANCE), curvature * (1 + _HINT_TOLERANCE)))
-            laws = search_laws(offset_hz, phasors, longest_s, (near[0], near[1]), points)
-            candidates += refined(laws, 3, _HINT_TOLERANCE)
-        if hint:
-            yield candidates
-        largest = min(longest_s / width_hz, 0.5 / _SLOWEST_SWEEP_HZ_PER_S)
-        yield candidates + refined(search_laws(offset_hz, phasors, longest_s, (-largest, largest), points), 3)
-        if len(phasors) < 8:
-            return
-
-
-def _refine(
-    law: Law, offset_hz: Floats, phasors: Complexes, unknowns: int, curvature_share: float, allowed_rad: float
-) -> _Candidate:
-    """Robust least squares on the first `unknowns` of phase, delay and curvature."""
-    half_hz = max(float(offset_hz[-1]), 1e-9)
-    powers = np.vander(offset_hz / half_hz, 3, increasing=True)[:, :unknowns]
-    phase_rad = float(np.angle(law.remove(offset_hz, phasors).sum())) if unknowns else 0.0
-    for _ in range(4 if unknowns else 0):
-        error_rad = np.angle(law.remove(offset_hz, phasors) * np.exp(-1j * phase_rad))
-        weighted = powers.T * _robust_weights(error_rad)
-        change = np.zeros(3)
-        change[:unknowns] = np.linalg.lstsq(weighted @ powers, weighted @ error_rad, rcond=1e-12)[0]
-        phase_rad += change[0]
-        law = Law(
-            law.delay_s + change[1] / (math.tau * half_hz), law.curvature_s_per_hz + change[2] / (math.tau * half_hz**2)
-        )
-    error_rad = np.sort(np.abs(np.angle(law.remove(offset_hz, phasors) * np.exp(-1j * phase_rad))))
-    rivals = (1 + 8 * abs(law.delay_s) * half_hz) * (
-        1 + 16 * curvature_share * abs(law.curvature_s_per_hz) * half_hz**2
-    )
-    # Ions are set going before they are recorded, except as seen through a filter's delay.
-    rivals *= 100 if law.delay_s < -_LONGEST_FILTER_DELAY_S else 1
-    # Each unknown can make one peak fit, whatever its phase.
-    evidence = _log_odds(error_rad[unknowns:]) - math.log(rivals) - unknowns
-    # With too few peaks for any evidence, a law that fits them all must still come first.
-    fits_all = error_rad[-1] < allowed_rad
-    return _Candidate(law, phase_rad, evidence if fits_all or evidence > _LEAST_EVIDENCE else evidence - 1e3)
-
-
-def _robust_weights(error_rad: Floats) -> Floats:
-    return 1 / (1 + (error_rad / max(3 * float(np.median(np.abs(error_rad))), 1e-6)) ** 2)
-
-
-def _log_odds(error_rad: Floats) -> float:
-    """Of a wrapped Cauchy distribution, which forgives blends, against random phases."""
-    tightness = np.exp(-_SCATTERS_RAD)[:, np.newaxis]
-    density = (1 - tightness**2) / (1 + tightness**2 - 2 * tightness * np.cos(error_rad))
-    return float(logsumexp(np.log(density).sum(axis=1))) - math.log(len(_SCATTERS_RAD))
-
-
 def _with_residual(
-    best: _Candidate, center_hz: float, peaks: PeakList, start_delay_s: float
+    best: Candidate, center_hz: float, peaks: PeakList, start_delay_s: float
 ) -> tuple[PhaseFunction, float]:
     """Add a smooth residual, as stiff as predicts held-out peaks best. Also returns their coherence."""
     frequency_hz = peaks.frequency_hz
@@ -266,7 +191,7 @@ def _smooth(place: Floats, phasors: Complexes, weight: Floats, width: float) -> 
     knots, cells, smooth = np.arange(_KNOTS), np.rint(place).astype(np.int64), np.zeros(_KNOTS)
     for round_ in range(6):
         left = phasors * np.exp(-1j * np.interp(place, knots, smooth))
-        left *= weight * (_robust_weights(np.angle(left)) if round_ else 1)
+        left *= weight * (robust_weights(np.angle(left)) if round_ else 1)
         sums = np.bincount(cells, left.real, _KNOTS) + 1j * np.bincount(cells, left.imag, _KNOTS)
         # Where there are no peaks, the small real term leaves the residual as it is.
         smooth += np.unwrap(np.angle(gaussian_filter1d(sums, width, mode="constant") + 2 * weight.mean() / width))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from ftms.arrays import Complexes
+from ftms.arrays import Complexes, Flags, Floats
 from ftms.errors import InputError
 from ftms.formats.saved import Saved
 from ftms.numerics.nearest import distance_to_nearest
@@ -16,7 +16,7 @@ from ftms.spectrum import Spectrum
 from ftms.transient import Transient
 from processing.fourier.interpolation import values_at
 from processing.fourier.transform import hann_spectrum
-from processing.noise import estimate_noise
+from processing.noise import NoiseProfile, estimate_noise
 from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, measure_peaks
 
 HIGHEST_ORDER = 32
@@ -69,23 +69,34 @@ def learn_response(transient: Transient, spectrum: Spectrum | None = None) -> Re
         raise InputError("There is no peak to learn a response from.")
     top_hz, duration_s = transient.sample_rate_hz / 2, transient.duration_s
     shapes = []
-    for frequency_hz in _fundamentals_hz(peaks):
+    ions = _fundamentals(peaks)
+    for frequency_hz in ions.frequency_hz:
         harmonics_hz = frequency_hz * np.arange(
             1, min(HIGHEST_ORDER + 1, math.ceil(top_hz / frequency_hz)), dtype=np.float64
         )
         values = values_at(spectrum, harmonics_hz * duration_s)
         values[1:] *= np.abs(values[1:]) > _LEAST_SNR * noise.sigma_at(harmonics_hz[1:])
+        values[1:] *= _is_shared(np.abs(values[1:] / values[0]), ions, peaks, noise, top_hz)
         # A blend, whose harmonics part, has no peak at the multiples of its own.
         is_on_peak = distance_to_nearest(harmonics_hz, peaks.frequency_hz) * duration_s < 0.3
         shapes.append((float(np.abs(values[1:]) @ is_on_peak[1:]), values))
     return Response.of_harmonics(max(shapes, key=lambda shape: shape[0])[1])
 
 
-def _fundamentals_hz(peaks: PeakList) -> list[float]:
-    """Those of the tallest peaks that are no multiple of another."""
+def _is_shared(ratios: Floats, ions: PeakList, peaks: PeakList, noise: NoiseProfile, top_hz: float) -> Flags:
+    """For orders from 2, whether most ions that should show it have a peak there. If not, it was another ion."""
+    orders = np.arange(2, len(ratios) + 2)[:, np.newaxis]
+    harmonics_hz = orders * ions.frequency_hz
+    is_due = (harmonics_hz < top_hz) & (np.outer(ratios, ions.height) > 2 * _LEAST_SNR * noise.sigma_at(harmonics_hz))
+    is_missing = is_due & (distance_to_nearest(harmonics_hz, peaks.frequency_hz) > orders * ions.width_hz / 2)
+    return 2 * is_missing.sum(axis=1) < np.maximum(is_due.sum(axis=1), 1)
+
+
+def _fundamentals(peaks: PeakList) -> PeakList:
+    """The tallest peaks that are no multiple of another."""
     tall = peaks[np.argsort(-peaks.height)[: 3 * _CANDIDATE_IONS]]
     tall = tall[tall.height > 0.1 * tall.height[0]]
     ratio = tall.frequency_hz[:, np.newaxis] / tall.frequency_hz
     order = np.rint(ratio)
     is_multiple = (order > 1) & (np.abs(ratio - order) * tall.frequency_hz < order * tall.width_hz)
-    return tall.frequency_hz[~is_multiple.any(axis=1)][:_CANDIDATE_IONS].tolist()
+    return tall[~is_multiple.any(axis=1)][:_CANDIDATE_IONS]

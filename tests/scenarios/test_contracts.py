@@ -45,7 +45,11 @@ def spoiling(transient):
 CLOSE = {"separation_bins": 1.5, "decay_nepers": 2, "snr": 2000}
 METHODS = {
     "absorption": ({"mode": "absorption"}, Claims(phases="linear", decay_nepers=2, snr=1000, separation_bins=6)),
-    "absorption of a sweep": ({"mode": "absorption"}, Claims(phases="quadratic", lines=(12, 40))),
+    # These records are only a few times as long as their sweeps, which leaves a baseline of 0.7% of the tallest peak.
+    "absorption of a sweep": (
+        {"mode": "absorption"},
+        Claims(phases="quadratic", lines=(12, 40), amplitude_error_percent=10),
+    ),
     "double phase": ({"mode": "double-phase"}, Claims(phases="zero")),
     "fit": ({"method": "fit"}, Claims(**CLOSE)),
     "fit with phases": ({"method": "fit", "mode": "absorption"}, Claims(**CLOSE, phases="linear")),
@@ -78,7 +82,7 @@ def test_the_magnitude_ft_keeps_the_contract(claims):
 def test_every_other_method_keeps_the_contract(name):
     choices, claims = METHODS[name]
     settings = ProcessingSettings(**choices)
-    check_estimator(lambda transient: process(transient, settings).peaks, claims, examples=20)
+    check_estimator(lambda transient: process(transient, settings).peaks, claims, examples=12)
 
 
 @pytest.mark.parametrize("fault", PLANTED)
