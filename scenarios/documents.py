@@ -65,6 +65,10 @@ def set_key(values: dict[str, Any], key: str, value: Any) -> None:
 def _toml_hint(text: str, error: str) -> str:
     place = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    if line.startswith("```"):
+        return "Remove the lines of backticks."
+    if "\\" in line:
+        return "Write a path with forward slashes or in single quotes, and save the file as UTF-8."
     if re.search("[“”‘’]", line):
         return "Use straight quotes."
     if re.search(r"=\s*[+-]?\d+,\d", line):

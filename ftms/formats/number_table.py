@@ -18,9 +18,12 @@ from ftms.formats.text import read_text
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _SAMPLED_LINES = 200
 _MOST_FOOTER_LINES = 10
+_MOST_HEADING_LINES = 2
 _WIDEST_TABLE = 64
+_THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2}([.,]\d{3})+")
+_LIKE_A_VALUE = re.compile(r"(?i)^[\d.,e+-]*\d$|\d[.,]\d+$|^(n/?a|#[A-Z/0]+[!?]?|null|none)$")
 _NOT_FINITE = re.compile(r"(?i)[+-]?(nan|inf|infinity)")
-_NO_DATA = re.compile(r"""[\s;,|"]*$|[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//)""")
+_NO_DATA = re.compile(r"""[\s;,|"]*$|[\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +60,37 @@ def read_number_table(path: Path) -> NumberTable:
     layout = _find_layout(path, sample)
     first = next(at for at, line in enumerate(lines) if _is_plain_row(line, layout))
     last = next(at for at in reversed(range(len(lines))) if not _NO_DATA.match(lines[at]) and layout.numbers(lines[at]))
-    heading = next((line for line in reversed(lines[:first]) if line.strip(' \t;,|"')), "").strip(" ").lstrip("#% ")
+    above = [line.strip(" ") for line in lines[:first][::-1] if line.strip(' \t;,|"')][:_MOST_HEADING_LINES]
     footer = [line for line in lines[last + 1 :] if not _NO_DATA.match(line)]
     if len(footer) > _MOST_FOOTER_LINES:
         raise InputError(
             f"{path}, line {last + 2}: the numbers end here, but the text goes on. Is this the right file?"
         )
     rows = [_split(line, layout.separator) for line in sample if layout.numbers(line)]
+    _require_plain_marks(path, rows, layout)
+    left_out = [*footer[-1:], *(line for line in above[:1] if _is_broken_row(line, layout))]
+    warnings = [
+        f"{path} has {line[:40]!r} beside its numbers. It is not a whole row, and is left out." for line in left_out
+    ]
+    values = _read_body(path, lines[first : last + 1], first + 1, layout, above)
+    if len(values) == 1 and 0 < (skipped := last + 1 - first - values.size) < values.size / 10:
+        warnings.append(f"{path} has {skipped:,} lines without a number amid its column. Are values missing there?")
     last_cells = [[cells[at] for cells in rows] for at in layout.columns]
-    for cells in last_cells:
-        _require_plain_marks(path, cells)
-    names = _split(heading, layout.separator)
-    return NumberTable(
-        _read_body(path, lines[first : last + 1], first + 1, layout, heading),
-        [names[at] if len(names) == layout.width else heading for at in layout.columns],
-        last_cells,
-        tuple(f"{path} ends with {line[:40]!r}, which is not a whole row and is ignored." for line in footer[-1:]),
-    )
+    return NumberTable(values, _headings(above, layout), last_cells, tuple(warnings))
+
+
+def _is_broken_row(line: str, layout: _Layout) -> bool:
+    cells = _split(line, layout.separator)
+    return not _NO_DATA.match(line) and len(cells) <= layout.width and any(map(_LIKE_A_VALUE.search, cells))
+
+
+def _headings(above: list[str], layout: _Layout) -> list[str]:
+    """For each column, its name and its row of units. A line that does not part into columns is about them all."""
+    rows = [_split(line.lstrip("#% "), layout.separator) for line in above]
+    named = [cells for cells in rows if len(cells) == layout.width and not any(map(_LIKE_A_VALUE.fullmatch, cells))]
+    if not named:
+        return [above[0].lstrip("#% ") if above else ""] * len(layout.columns)
+    return [" (".join(cells[at] for cells in reversed(named)) for at in layout.columns]
 
 
 def _last_lines(lines: list[str]) -> list[str]:
@@ -129,13 +146,19 @@ def _find_layout(path: Path, sample: list[str]) -> _Layout:
     return best
 
 
-def _require_plain_marks(path: Path, cells: list[str]) -> None:
-    marked = [cell for cell in cells if re.search("[.,]", cell)]
-    if 2 < len(marked) < len(cells) and all(re.fullmatch(r"[+−-]?[1-9]\d{0,2}([.,]\d{3})+", cell) for cell in marked):
-        raise InputError(f"{path}: {marked[0]} may have a mark for thousands. Save the numbers without such marks.")
+def _require_plain_marks(path: Path, rows: list[list[str]], layout: _Layout) -> None:
+    """Marks for thousands would pass as decimal marks, or as separators."""
+    doubtful = [cells for cells in rows if len(cells) > layout.width and re.match(r"\d{3}\b", cells[layout.width])]
+    for at in layout.columns:
+        marked = [cells[at : at + 1] for cells in rows if re.search("[.,]", cells[at])]
+        if 2 < len(marked) < len(rows) and all(_THOUSANDS.fullmatch(cell) for (cell,) in marked):
+            doubtful = marked
+    if doubtful:
+        shown = layout.separator.join(doubtful[0])
+        raise InputError(f"{path}: {shown[:40]!r} may have a mark for thousands. Save the numbers without such marks.")
 
 
-def _read_body(path: Path, lines: list[str], first_line_number: int, layout: _Layout, heading: str) -> Floats:
+def _read_body(path: Path, lines: list[str], first_line_number: int, layout: _Layout, above: list[str]) -> Floats:
     """NumPy reads a regular body far faster. What it refuses is read line by line, which also finds the fault."""
     try:
         plain = lines if layout.separator == "," else (line.replace(",", ".") for line in lines)
@@ -147,7 +170,7 @@ def _read_body(path: Path, lines: list[str], first_line_number: int, layout: _La
         pass
     rows = []
     for line_number, line in enumerate(lines, first_line_number):
-        if _NO_DATA.match(line) or line.strip(" ") == heading:
+        if _NO_DATA.match(line) or line.strip(" ") in above:
             continue
         numbers = layout.numbers(line)
         if numbers is None or not all(map(math.isfinite, numbers)):

@@ -15,6 +15,7 @@ from ftms.formats.traits import left_behind
 from ftms.transient import Recording, Scans, Transient
 
 _PEAK_HEADING = re.compile(r"(?i)m/z|(?<![a-z])(mz|mass)(?![a-z])")
+_FEWEST_TIMES = 32
 _DIGITS = re.compile(r"\D*\d*(?:[.,](\d*))?(?:[eE]([+-]?\d{1,3}))?")
 
 
@@ -24,6 +25,10 @@ def open_text_transient(path: Path, sample_rate_hz: float | None = None, channel
         raise InputError(f"{path} has a column of masses, so it is not a transient. Give a peak list to `ftms assign`.")
     axes = [at for at, column in enumerate(table.values) if len(table.values) > 1 and _rises(column)]
     signals = [at for at in range(len(table.values)) if at not in axes] or [axes.pop()]
+    if len(table.values) == 1 and table.values.size >= _FEWEST_TIMES and (np.diff(table.values) > 0).all():
+        raise InputError(
+            f"{path} has a rising column, like times, but no values that are plain numbers. Export it again."
+        )
     chosen, warnings = choose_channel(path, len(signals), channel)
     time = next((at for at in reversed(axes) if not _counts_rows(table, at)), None)
     if time is None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from ftms.errors import InputError
 from ftms.formats.header import choose_sample_rate
 
 _UNIT = re.compile(
-    r"(?:^\W*|\btime|\bt|[(\[])[\s_/(\[]*(?:in\s+)?(m|milli|[uµμ]|micro|n|nano|p|pico|)s(?:ec(?:ond)?s?)?(?![a-z])",
+    r"(?:^\W*|\btime|\bt|[(\[])[\s_/(\[]*(?:in\s+)?(m|milli|[uμ]|micro|n|nano|p|pico|)s(?:ec(?:ond)?s?)?(?![a-z])",
     re.IGNORECASE,
 )
 _SECONDS = {"": 1, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9, "p": 1e-12, "pico": 1e-12}
@@ -24,7 +25,7 @@ def seconds_per_unit(heading: str) -> float | None:
     >>> seconds_per_unit("Time (µs)"), seconds_per_unit("time_s"), seconds_per_unit("time")
     (1e-06, 1, None)
     """
-    named = _UNIT.search(heading)
+    named = _UNIT.search(unicodedata.normalize("NFKC", heading))
     return _SECONDS.get(named[1].lower(), 1e-6) if named else None
 
 

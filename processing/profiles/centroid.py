@@ -4,8 +4,7 @@ import math
 import warnings
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.signal import find_peaks, peak_prominences, peak_widths
+import scipy
 
 from ftms.arrays import Floats, Integers
 from ftms.errors import InputError
@@ -42,7 +41,7 @@ def centroid_spectrum(spectrum: MassSpectrum, threshold_snr: float = DEFAULT_THR
     if max(np.abs(spectrum.mz).max(initial=0), spectrum.intensity.max(initial=0)) > 1e100:
         raise InputError("The spectrum has an m/z or an intensity that is far too large. Convert the file again.")
     runs = find_runs(spectrum.mz, spectrum.intensity)
-    tops = find_peaks(runs.intensity)[0]
+    tops = scipy.signal.find_peaks(runs.intensity)[0]
     sigma = _noise_sigma(runs, tops)
     mz, height = _apexes(runs, tops)
     # The threshold comes last, so that it changes no peak that it keeps.
@@ -70,7 +69,7 @@ def _noise_sigma(runs: Runs, tops: Integers) -> Floats:
     points = np.flatnonzero(runs.intensity)
     count = max(len(points) // _NOISE_BLOCK_POINTS, 1)
     blocks = points[: len(points) // count * count].reshape(count, -1)
-    quartile = median_filter(np.quantile(runs.intensity[blocks], 0.25, axis=1), 5, mode="nearest")
+    quartile = scipy.ndimage.median_filter(np.quantile(runs.intensity[blocks], 0.25, axis=1), 5, mode="nearest")
     per_sigma = _MAGNITUDE_QUARTILE if runs.coverage > _WHOLE_COVERAGE else _HALF_NORMAL_QUARTILE
     return np.interp(tops, blocks.mean(axis=1), quartile) / per_sigma
 
@@ -92,8 +91,8 @@ def _widths_and_dips(runs: Runs, tops: Integers, height: Floats) -> tuple[Floats
         return np.zeros(0), np.zeros(0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        dip, left, right = peak_prominences(runs.intensity, tops, _WIDEST_PEAK_POINTS)
+        dip, left, right = scipy.signal.peak_prominences(runs.intensity, tops, _WIDEST_PEAK_POINTS)
         to_half = np.maximum(runs.intensity[tops] - height / 2, 0)
-        crossings = peak_widths(runs.intensity, tops, 1, (to_half, left, right))[2:]
+        crossings = scipy.signal.peak_widths(runs.intensity, tops, 1, (to_half, left, right))[2:]
     start, end = np.interp(crossings, np.arange(len(runs.mz)), runs.mz)
     return end - start, dip

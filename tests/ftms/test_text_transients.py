@@ -71,8 +71,9 @@ def test_rounded_times_give_the_rate_within_what_the_warning_says(tmp_path):
     assert read(tmp_path, rows("{t:.6f},{v}", VALUES, 1 / rate_hz), sample_rate_hz=rate_hz).warnings == ()
 
 
-def test_a_last_row_that_is_cut_is_left_out_with_a_warning(tmp_path):
-    recording = read(tmp_path, rows("{t:.7f},{v}") + "0.00015")
+@pytest.mark.parametrize(("before", "after"), [("", "0.00015"), ("time,volts\nn/a,0.5\n", "")])
+def test_a_broken_first_or_last_row_is_left_out_with_a_warning(before, after, tmp_path):
+    recording = read(tmp_path, before + rows("{t:.7f},{v}") + after)
     assert np.array_equal(recording[0].samples, VALUES)
     assert "not a whole row" in recording.warnings[0]
 
@@ -90,11 +91,13 @@ def without_line(text, line, replacement=""):
         (without_line(rows("{v}"), 1, "NaN\n"), "line 1: 'NaN'"),
         (without_line(rows("{v}"), 7, "#N/A\n"), "line 7: '#N/A'"),
         (rows("{v:,}", COUNTS * 9), "mark for thousands"),
+        (rows("{t:.7f},{v:,}", COUNTS + 100), "mark for thousands"),
+        (rows("{t:.7f},{v} V"), "no values that are plain numbers"),
         ("time,value\n" + 2 * rows("{t:.7f},{v}"), "do not rise"),
         ("m/z,intensity\n" + rows("{t},{v}"), "ftms assign"),
         (3 * (rows("{v},").replace("\n", "") + "\n"), "several rows"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_faults_are_named(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
