@@ -96,7 +96,8 @@ class Recording:
             return self.read_scan(index)
         except InputError as error:
             place = f"{self.source}, scan {index}" if self.scan_count > 1 else self.source
-            raise InputError(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
+            is_placed = str(error).startswith((place, f"{self.source}, scan "))
+            raise InputError(str(error) if is_placed else f"{place}: {error}") from None
 
     def __iter__(self) -> Iterator[Transient]:
         return (self[scan] for scan in range(self.scan_count))

@@ -13,6 +13,7 @@ from zlib_ng import zlib_ng
 from ftms.arrays import Samples
 from ftms.errors import InputError
 from ftms.formats.files import PathLike, replacing
+from ftms.formats.hdf5_writing import writing_hdf5
 from ftms.formats.header import choose_channel, choose_sample_rate
 from ftms.formats.traits import OwnTraits, alike, read_shared_traits, require_version, shared_traits
 from ftms.limits import MAX_SAMPLES, MAX_SCANS, require_at_most
@@ -21,8 +22,6 @@ from ftms.transient import Recording, Transient
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 FORMAT_NAME = "ftms-twin records"
 FORMAT_VERSION = 1
-# The oldest layout whose structure has checksums. Without them, damage can crash the HDF5 library.
-LAYOUT = ("v108", "v108")
 GAP_ROW = np.dtype([("scan", "<i8"), ("first_sample", "<i8"), ("sample_count", "<i8")])
 
 _CHUNK_SAMPLES = 2**18
@@ -51,29 +50,24 @@ def _attribute(file: h5py.File, name: str) -> Any:
 
 def write_records(path: PathLike, scans: Iterable[Transient]) -> None:
     """Store scans that differ only in their samples, times and scales."""
-    # Through a Python file, a full disk is a plain OSError. HDF5's own driver crashes as it tries to close the file.
-    with (
-        replacing(Path(path)) as temporary,
-        temporary.open("w+b") as stream,
-        h5py.File(stream, "w", libver=LAYOUT) as file,
-    ):
+    with replacing(Path(path)) as temporary:
         rows = []
         for index, scan in enumerate(alike(scans)):
             samples, length = (
                 np.ascontiguousarray(scan.samples, scan.samples.dtype.newbyteorder("=")),
                 len(scan.samples),
             )
-            if index == 0:
-                write_shared_traits(file, scan)
-                chunks = 1, min(length, _CHUNK_SAMPLES)
-                table = file.create_dataset(
-                    "samples", (0, length), samples.dtype, maxshape=(None, length), chunks=chunks
-                )
-            table.resize(index + 1, axis=0)
-            table[index] = samples
+            with writing_hdf5(temporary, "r+" if index else "w") as file:
+                if index == 0:
+                    write_shared_traits(file, scan)
+                    chunks = 1, min(length, _CHUNK_SAMPLES)
+                    file.create_dataset("samples", (0, length), samples.dtype, maxshape=(None, length), chunks=chunks)
+                file["samples"].resize(index + 1, axis=0)
+                file["samples"][index] = samples
             delay_s, time_s, gain, offset = np.array(OwnTraits.of(scan), np.float64)
             rows.append((delay_s, time_s, 0, 0, gain, offset, zlib_ng.crc32(samples.data), 1))
-        file["scans"], file["gaps"] = np.array(rows, scan_row(1)), np.zeros(0, GAP_ROW)
+        with writing_hdf5(temporary, "r+") as file:
+            file["scans"], file["gaps"] = np.array(rows, scan_row(1)), np.zeros(0, GAP_ROW)
 
 
 @contextmanager

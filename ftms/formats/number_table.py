@@ -129,7 +129,9 @@ def _is_plain_row(line: str, layout: _Layout) -> bool:
 def _find_layout(path: Path, sample: list[str]) -> _Layout:
     """The separator that makes numbers of the most lines, and then of the most cells."""
     scores: dict[_Layout, tuple[int, int]] = {}
-    for separator in _SEPARATORS:
+    # Unlike a space or a comma, these are never part of a number.
+    sure = [each for each in _SEPARATORS[:3] if 2 * sum(each in line.strip() for line in sample) > len(sample)]
+    for separator in sure or _SEPARATORS:
         rows = [cells for line in sample if len(cells := _split(line, separator)) <= _WIDEST_TABLE]
         places = [tuple(at for at, cell in enumerate(cells) if _number(cell) is not None) for cells in rows]
         for columns, count in Counter(filter(None, places)).most_common(1):

@@ -18,7 +18,8 @@ from zlib_ng import zlib_ng
 
 from ftms.arrays import Samples
 from ftms.formats.files import replacing
-from ftms.formats.hdf5 import GAP_ROW, LAYOUT, checked_samples, scan_row, write_shared_traits
+from ftms.formats.hdf5 import GAP_ROW, checked_samples, scan_row, write_shared_traits
+from ftms.formats.hdf5_writing import writing_hdf5
 from ftms.formats.traits import OwnTraits
 from ftms.transient import Transient
 
@@ -147,7 +148,7 @@ class StreamedRecords:
             return properties
 
         offsets = {}
-        with h5py.File(path, "w", libver=LAYOUT, meta_block_size=_STRUCTURE_BYTES) as file:
+        with writing_hdf5(path, "w", meta_block_size=_STRUCTURE_BYTES) as file:
             write_shared_traits(file, self._like)
             file.attrs["planned_scans"] = self._capacity if self._planned else 0
             for name, row, count in (("scans", self._row, self._capacity), ("gaps", GAP_ROW, self._gap_capacity)):

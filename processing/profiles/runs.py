@@ -14,7 +14,7 @@ _LEAST_GAP_STEPS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Points above zero, with a zero one step beyond each end of a run. They fill `coverage` of their range."""
+    """Points above zero, with a zero one step beyond each end of a run. They are `coverage` of the grid."""
 
     mz: Floats
     intensity: Floats
@@ -35,7 +35,7 @@ def find_runs(mz: Floats, intensity: Floats) -> Runs:
     past_ends = mz[after] + np.minimum(usual[after], np.append(half_gaps, np.inf))
     before_starts = mz[before] - np.minimum(usual[before], np.append(np.inf, half_gaps))
     places, zeros_mz = np.append(after + 1, before), np.append(past_ends, before_starts)
-    coverage = min(float(usual.sum() / (mz[-1] - mz[0])), 1.0)
+    coverage = len(mz) / (len(mz) + float((2 * steps[gaps] / (usual[gaps] + usual[gaps + 1]) - 1).sum()))
     return Runs(np.insert(mz, places, zeros_mz), np.insert(intensity, places, 0), coverage)
 
 

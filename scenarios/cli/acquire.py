@@ -49,7 +49,7 @@ def execute(options: argparse.Namespace) -> int:
     else:
         acquisition, processing = _device_settings(options)
         source = options.resource, acquisition
-    require_distinct([options.out], [Path(options.scenario or options.settings or "")])
+    require_distinct([options.out], [Path(options.scenario or options.settings or ""), Path(options.cell or "")])
     with showing_progress() as progress, stopping_on_signal() as should_stop:
         summary = acquire_records(
             source,

@@ -15,7 +15,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
     add("--channel", type=int, metavar="N", help="of a file with several, counting from 0 (default: 0)")
     add("--scans", type=int, nargs=2, metavar=("FIRST", "LAST"), help="use only these, counting from 0")
-    add("--calibrants", type=Path, metavar="FILE", help="known m/z values to calibrate on")
+    add("--calibrants", type=Path, metavar="FILE", help="known m/z values, or a built-in set")
 
 
 def input_choices(options: argparse.Namespace) -> dict[str, Any]:

@@ -1,44 +1,57 @@
-"""Turn a recorded transient into peaks and masses."""
+"""Turn recorded transients or spectra into peaks and masses."""
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ftms.errors import InputError
 from scenarios.cli import options as shared
-from scenarios.cli.console import print_results, showing_progress
+from scenarios.cli.console import print_figures, print_summary, print_warnings, showing_progress
+from scenarios.cli.input_options import KINDS, add_input_options, input_choices
+
+if TYPE_CHECKING:
+    from scenarios.jobs.batch import FileOutcome
 
 NAME = "process"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help="a Bruker .d folder, or an ICR-2LS, .npy or ftms-twin HDF5 file")
-    add("--sample-rate", type=float, metavar="HZ", help="needed for .npy; overrides the rate in other files")
-    add("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
-    add("--channel", type=int, choices=[0, 1], help="of a two-channel record (default: 0)")
-    add("--scans", type=int, nargs=2, metavar=("FIRST", "LAST"), help="average only these, counting from 0")
-    add("--calibrants", type=Path, metavar="FILE", help="known m/z values, or a built-in set")
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help=f"{KINDS}; or several, or a folder of them")
+    add("--each-scan", action="store_true", help="process the scans one by one, not their mean; mzML always is")
+    add_input_options(parser)
     shared.add_folder_options(parser)
     shared.add_processing_options(parser)
 
 
 def execute(options: argparse.Namespace) -> None:
-    if options.scans and options.scans[0] > options.scans[1]:
-        raise InputError("--scans takes the first scan and then the last. Swap them.")
+    choices = {**input_choices(options), "each_scan": options.each_scan, "report": not options.no_report}
     with showing_progress() as progress:
         from processing import ProcessingSettings
-        from scenarios.jobs.process import process_file
+        from scenarios.jobs.batch import BATCH, find_inputs, process_files, process_input
+        from scenarios.report.scans_page import scans_figures
 
-        results = process_file(
-            options.input,
-            options.out,
-            ProcessingSettings.parse(shared.processing_choices(options), "On the command line"),
-            sample_rate_hz=options.sample_rate,
-            field_t=options.field_tesla,
-            channel=options.channel,
-            scans=options.scans and range(options.scans[0], options.scans[1] + 1),
-            calibrants=options.calibrants,
-            report=not options.no_report,
-            progress=progress,
-        )
-    print_results(results, options.out)
+        settings = ProcessingSettings.parse(shared.processing_choices(options), "On the command line")
+        if len(options.inputs) == 1 and find_inputs(options.inputs, options.out) == options.inputs:
+            summary = process_input(options.inputs[0], options.out, settings, progress=progress, **choices)
+        else:
+            outcomes = process_files(options.inputs, options.out, settings, progress=progress, on_done=_tell, **choices)
+            failed = sum(outcome.summary is None for outcome in outcomes)
+            print(f"Wrote {BATCH} and the results of {len(outcomes) - failed:,} files in {options.out}")
+            if failed:
+                raise InputError(f"{failed:,} of {len(outcomes):,} files failed. {BATCH} gives each cause.")
+            return
+    if "scans" in summary:
+        print_warnings(summary["warnings"])
+        print_figures(scans_figures(summary))
+        print(f"Wrote {', '.join(summary['files'])} in {options.out}")
+    else:
+        print_summary(summary, options.out)
+
+
+def _tell(outcome: "FileOutcome") -> None:
+    if outcome.summary is None:
+        print_warnings([f"Failed: {outcome.error}"])
+    else:
+        print_warnings(f"{outcome.source}: {warning}" for warning in outcome.summary["warnings"])
+        print(f"{outcome.source}: {outcome.summary['counts']['peaks']:,} peaks, in {outcome.folder}", flush=True)

@@ -21,7 +21,7 @@ def execute(options: argparse.Namespace) -> None:
         from scenarios.simulation import simulate
 
         scenario = shared.chosen_scenario(options)
-        require_distinct([options.out], [Path(options.scenario)])
+        require_distinct([options.out], [Path(options.scenario), Path(options.cell or "")])
         simulated = simulate(scenario, options.out, progress)
     print_warnings([*simulated.warnings, *open_recording(options.out).warnings])
     configuration = simulated.acquired.configuration

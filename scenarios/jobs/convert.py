@@ -14,10 +14,12 @@ from ftms.formats.mzml.read import MzmlFile, is_mzml
 from ftms.mass_spectrum import MassSpectrum
 from ftms.progress import Progress, ignore_progress
 from ftms.transient import Scans, Transient
-from processing import ProcessingSettings, average_scans, process
-from processing.pipeline import checked_band_hz
+from processing import ProcessingSettings, process
+from processing.band import checked_band_hz
 from processing.profiles.centroid import centroid_spectrum
 from scenarios.jobs.inputs import Reading
+from scenarios.jobs.masses import mass_inputs
+from scenarios.jobs.results import read_averaged
 from scenarios.output import require_distinct
 
 _OF_SPECTRA = (".mzml", ".mgf")
@@ -48,7 +50,7 @@ def convert_file(
         raise InputError(f"{out} does not end in a known extension. Choose from: .mzML, .mgf, {', '.join(WRITERS)}.")
     if profile and suffix != ".mzml":
         raise InputError("Only mzML can hold a profile. Leave out --profile, or write a .mzML file.")
-    inputs = [path, *([] if calibrants is None else [Path(calibrants)])]
+    inputs = [path, *mass_inputs(settings, calibrants)]
     require_distinct([out], inputs)
     if is_mzml(path) and suffix in _OF_SPECTRA:
         if average or calibrants is not None:
@@ -61,8 +63,9 @@ def convert_file(
 
     recording = reading.recording(path)
     require_distinct([out], [*recording.files, *(folder for each in inputs for folder in each.resolve().parents)])
-    chosen: Scans = reading.chosen_scans(recording, progress)
-    chosen = [average_scans(chosen)] if average else chosen
+    chosen: Scans = (
+        [read_averaged(recording, scans, progress, settings)] if average else reading.chosen_scans(recording, progress)
+    )
     if suffix in WRITERS:
         if calibrants is not None:
             raise InputError("Calibrants apply only when spectra are written. Leave them out, or write .mzML or .mgf.")
@@ -90,9 +93,10 @@ def _spectrum_of(
         raise InputError("It has no mass law, and this format needs m/z. For an ICR cell, give --field-tesla.")
     processed = process(scan, settings, calibrants)
     if profile:
-        frequency_hz = processed.spectrum.frequency_hz() + scan.frequency_offset_hz
-        mz, intensity = (processed.masses.mass_law or scan.mass_law).mz(frequency_hz), processed.spectrum.magnitude()
-        low_hz, high_hz = checked_band_hz(settings, scan)
+        drawn = processed.profile()
+        frequency_hz = drawn.frequency_hz() + scan.frequency_offset_hz
+        mz, intensity = (processed.masses.mass_law or scan.mass_law).mz(frequency_hz), drawn.heights
+        low_hz, high_hz = checked_band_hz(scan, settings.band_hz)
         kept = (frequency_hz >= low_hz) & (frequency_hz <= high_hz) & (mz < _HIGHEST_PROFILE_MZ)
     else:
         ions = processed.peaks.ions()

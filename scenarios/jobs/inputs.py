@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ftms.errors import InputError
 from ftms.formats import open_recording
@@ -26,6 +27,9 @@ class Reading:
         if self.field_t is not None and not 0 < self.field_t < math.inf:
             raise InputError(f"The magnetic field must be a positive number of teslas, but is {self.field_t}.")
 
+    def describe(self) -> dict[str, Any]:
+        return {**vars(self), "scans": None if self.scans is None else list(self.scans)}
+
     def recording(self, path: PathLike) -> Recording:
         stored = open_recording(path, self.sample_rate_hz, self.channel)
         if self.field_t is None:
@@ -35,7 +39,7 @@ class Reading:
 
     def scan_numbers(self, source: str, scan_count: int) -> Sequence[int]:
         chosen = range(scan_count) if self.scans is None else self.scans
-        if not chosen or any(not 0 <= scan < scan_count for scan in chosen):
+        if len(chosen) == 0 or any(not 0 <= scan < scan_count for scan in chosen):
             raise InputError(f"{source} has only scans 0 to {scan_count - 1}. Choose among those.")
         return chosen
 
@@ -62,4 +66,4 @@ class Reading:
                 given += 1
                 if self.scans is not None and given == len(self.scans):
                     return
-        self.scan_numbers(str(file.path), count)
+        self.scan_numbers(file.source, count)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ftms.errors import InputError
 from ftms.formats.tables import write_table
 from ftms.progress import Progress
 from ftms.transient import Recording, Transient
@@ -13,6 +12,7 @@ from processing import Processed
 from processing.drift import average_chosen_scans
 from processing.masses import MassSettings
 from scenarios import output
+from scenarios.jobs.inputs import Reading
 from scenarios.jobs.masses import write_masses
 from scenarios.report.page import render_report
 from scenarios.scoring.score import Score
@@ -33,9 +33,7 @@ class Results:
 def read_averaged(
     recording: Recording, scans: Sequence[int] | None, progress: Progress, settings: MassSettings | None = None
 ) -> Transient:
-    chosen = range(len(recording)) if scans is None else scans
-    if any(not 0 <= scan < len(recording) for scan in chosen):
-        raise InputError(f"{recording.source} has only scans 0 to {len(recording) - 1}. Choose among those.")
+    chosen = Reading(scans=scans).scan_numbers(recording.source, len(recording))
 
     def read(step: str, places: Sequence[int]) -> Iterator[Transient]:
         for done, place in enumerate(places):

@@ -93,11 +93,12 @@ def without_line(text, line, replacement=""):
         (rows("{v:,}", COUNTS * 9), "mark for thousands"),
         (rows("{t:.7f},{v:,}", COUNTS + 100), "mark for thousands"),
         (rows("{t:.7f},{v} V"), "no values that are plain numbers"),
+        (rows("{t:.7f}\t{v:_}", COUNTS * 9).replace(".", ",").replace("_", " "), "no values that are plain numbers"),
         ("time,value\n" + 2 * rows("{t:.7f},{v}"), "do not rise"),
         ("m/z,intensity\n" + rows("{t},{v}"), "ftms assign"),
         (3 * (rows("{v},").replace("\n", "") + "\n"), "several rows"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_faults_are_named(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):

@@ -88,7 +88,7 @@ def test_scenarios(arguments, expected, capsys):
         ("process cut.npy --sample-rate 1e6", "cut.npy is truncated"),
         ("process nan.npy --sample-rate 1e6", "nan.npy: Sample 16,384"),
         ("process short.npy --sample-rate 1e6", "short.npy: A spectrum needs"),
-        ("process known.txt", "known format"),
+        ("process known.txt", "--sample-rate"),
         ("process good.npy", "--sample-rate"),
         ("process good.npy --sample-rate 0", "positive number"),
         ("process good.npy --sample-rate nan", "positive number"),

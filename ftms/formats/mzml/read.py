@@ -87,7 +87,7 @@ class MzmlFile:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path, self.source = Path(path), str(path)
         self.announced_count = 0
         self.warnings: tuple[str, ...] = ()
         require_file(self.path)

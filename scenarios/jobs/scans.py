@@ -1,0 +1,170 @@
+"""Processing each scan of a file by itself: the spectra of mzML, or transients that are not to be averaged."""
+
+import math
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ftms.errors import InputError
+from ftms.formats import Calibrants, read_calibrants, write_peaks
+from ftms.formats.files import PathLike, sha256_of
+from ftms.formats.mzml.read import MzmlFile, StoredSpectrum, is_mzml
+from ftms.progress import Progress, ignore_progress
+from ftms.transient import Recording
+from processing import ProcessingSettings, process
+from processing.assignment.formulas import Formulas
+from processing.calibration.stored import write_calibration
+from processing.masses import Masses
+from processing.profiles.masses import process_spectrum
+from scenarios import output
+from scenarios.jobs.inputs import Reading
+from scenarios.jobs.masses import describe_mass_inputs, mass_inputs
+from scenarios.report.scans_page import render_scans_report
+from scenarios.summary import summarize_masses, versions
+
+_MOST_WARNINGS = 10
+
+_Outcome = tuple[Masses, dict[str, Any], Sequence[str]]
+"""A scan's peaks, the facts for its entry in the summary, and its warnings."""
+
+
+def process_scans(
+    path: PathLike,
+    out: PathLike,
+    settings: ProcessingSettings | None = None,
+    *,
+    sample_rate_hz: float | None = None,
+    field_t: float | None = None,
+    channel: int | None = None,
+    scans: Sequence[int] | None = None,
+    calibrants: PathLike | None = None,
+    report: bool = True,
+    progress: Progress = ignore_progress,
+) -> dict[str, Any]:
+    """Write the peaks of all `scans` to one table in the folder `out`, and return the summary.
+
+    A scan that fails is left out with a warning, unless all do. The report shows the scan with the most signal.
+    """
+    path, settings = Path(path), settings or ProcessingSettings()
+    reading = Reading(sample_rate_hz, field_t, channel, scans)
+    source = MzmlFile(path) if is_mzml(path) else reading.recording(path)
+    files = source.files if isinstance(source, Recording) else (path,)
+    known = None if calibrants is None else read_calibrants(calibrants)
+    with output.staged_results(Path(out), [*files, *mass_inputs(settings, calibrants)]) as stage:
+        entries: list[dict[str, Any]] = []
+        strongest: tuple[dict[str, Any], Masses] | None = None
+        for number, work in _tasks(source, reading, settings, known, progress):
+            try:
+                masses, facts, warnings = work()
+            except InputError as error:
+                entries.append({"scan": number, "error": str(error)})
+                continue
+            _append_peaks(stage, masses, number, facts["scan_time_s"], settings.assigns)
+            entries.append({"scan": number, **facts, **_figures(masses), "warnings": list(warnings)})
+            if strongest is None or entries[-1]["total_amplitude"] > strongest[0]["total_amplitude"]:
+                strongest = entries[-1], masses
+        if strongest is None:
+            raise InputError(entries[0]["error"])
+        shown, masses = strongest
+        done = [entry for entry in entries if "error" not in entry]
+        summary = {
+            "command": "process",
+            "settings": {
+                "processing": settings.model_dump(mode="json"),
+                **reading.describe(),
+                **describe_mass_inputs(settings, calibrants),
+            },
+            "input": {"source": str(path), "sha256": sha256_of(files[0])},
+            "counts": {
+                "scans": len(done),
+                "failed_scans": len(entries) - len(done),
+                "peaks": sum(entry["peaks"] for entry in done),
+            },
+            "strongest_scan": shown["scan"],
+            **summarize_masses(masses),
+            "scans": entries,
+            "warnings": [*source.warnings, *_gathered_warnings(entries)],
+            "versions": versions(),
+        }
+        if len(entries) == 1 and masses.calibration and masses.calibration.calibrants:
+            write_calibration(stage / output.CALIBRATION, masses.calibration)
+        if report:
+            page = render_scans_report(path.resolve().name, masses, summary)
+            (stage / output.REPORT).write_text(page, encoding="utf-8", errors="replace")
+        output.write_summary(stage, summary)
+    return summary
+
+
+def _tasks(
+    source: Recording | MzmlFile,
+    reading: Reading,
+    settings: ProcessingSettings,
+    known: Calibrants | None,
+    progress: Progress,
+) -> Iterator[tuple[int, Callable[[], _Outcome]]]:
+    def placed(number: int, step: Callable[[], Any]) -> Any:
+        try:
+            return step()
+        except InputError as error:
+            raise InputError(f"{source.source}, scan {number}: {error}") from None
+
+    def of_spectrum(stored: StoredSpectrum) -> _Outcome:
+        spectrum = stored.read()
+        masses = placed(stored.index, partial(process_spectrum, spectrum, settings, known))
+        facts = ("scan_time_s", "polarity", "name", "ms_level", "precursor_mz", "is_centroided")
+        return masses, {name: getattr(spectrum, name) for name in facts}, masses.warnings
+
+    def of_transient(recording: Recording, number: int) -> _Outcome:
+        scan = recording[number]
+        processed = placed(number, partial(process, scan, settings, known))
+        return processed.masses, {"scan_time_s": scan.scan_time_s, "polarity": scan.polarity}, processed.warnings
+
+    if isinstance(source, MzmlFile):
+        yield from ((stored.index, partial(of_spectrum, stored)) for stored in reading.chosen_spectra(source, progress))
+        return
+    numbers = reading.scan_numbers(source.source, len(source))
+    for done, number in enumerate(numbers):
+        progress("Reading scans", done / len(numbers))
+        yield number, partial(of_transient, source, number)
+
+
+def _append_peaks(stage: Path, masses: Masses, scan: int, time_s: float | None, has_formulas: bool) -> None:
+    """A run can have more peaks than fit in memory. Every scan has the same columns, with formulas or without."""
+    count, part = len(masses.peaks), stage / "scan.csv"
+    blank = {field.name: np.full(count, "") for field in fields(Formulas) if has_formulas}
+    formulas = masses.assignment.formulas.columns() if masses.assignment else blank
+    columns = {"class" if name == "heteroatom_class" else name: column for name, column in formulas.items()}
+    columns |= {"scan": np.full(count, scan), "scan_time_s": np.full(count, math.nan if time_s is None else time_s)}
+    write_peaks(part, masses.peaks, columns)
+    with part.open("rb") as rows, (stage / output.PEAKS).open("ab") as table:
+        if table.tell():
+            rows.readline()
+        shutil.copyfileobj(rows, table)
+    part.unlink()
+
+
+def _figures(masses: Masses) -> dict[str, Any]:
+    return {
+        "peaks": len(masses.peaks),
+        "total_amplitude": float(np.nansum(masses.peaks.amplitude)),
+        "formulas": masses.assignment and int(masses.assignment.formulas.is_monoisotopic.sum()),
+        "held_out_error_rms_ppb": masses.calibration and masses.calibration.held_out.total_ppb,
+    }
+
+
+def _gathered_warnings(entries: list[dict[str, Any]]) -> list[str]:
+    failures = [f"Left out: {entry['error']}" for entry in entries if "error" in entry]
+    counts = Counter(warning for entry in entries for warning in entry.get("warnings", ()))
+    shared = [
+        warning if count == len(entries) else f"In {count:,} of {len(entries):,} scans: {warning}"
+        for warning, count in counts.most_common()
+    ]
+    warnings = failures + shared
+    rest = len(warnings) - _MOST_WARNINGS
+    return warnings[:_MOST_WARNINGS] + [f"{rest:,} more warnings are under 'scans' in summary.json."] * (rest > 0)
