@@ -10,7 +10,7 @@ from ftms.arrays import Floats, Integers
 from processing.calibration.readings import CH2_DA
 from processing.calibration.scatter import TAIL
 
-REACH_SCALES = 5.0
+REACH_SCALES = 4.5
 
 _PEAKS_PER_FLOOR = 300
 _FLOOR_QUANTILE = 0.02
@@ -47,7 +47,7 @@ class Observed:
         floor = np.interp(
             mz,
             [mz[rows].mean() for rows in stretches],
-            [np.quantile(level[rows], _FLOOR_QUANTILE) for rows in stretches],
+            [np.sort(level[rows])[int(_FLOOR_QUANTILE * len(rows))] for rows in stretches],
         )
         defect = (mz * 14 / CH2_DA % 1 * _DEFECT_STEPS).astype(np.int64)
         region = (mz / _REGION_WIDTH_DA).astype(np.int64) * _DEFECT_STEPS + defect
