@@ -24,7 +24,6 @@ from ftms.formats.traits import OwnTraits
 from ftms.transient import Transient
 
 _MOST_GAPS = 2**18
-_STRUCTURE_BYTES = 2**15
 _SPARE_DISK_BYTES = 2**28
 
 
@@ -148,18 +147,19 @@ class StreamedRecords:
             return properties
 
         offsets = {}
-        with writing_hdf5(path, "w", meta_block_size=_STRUCTURE_BYTES) as file:
+        with writing_hdf5(path, "w") as file:
             write_shared_traits(file, self._like)
             file.attrs["planned_scans"] = self._capacity if self._planned else 0
+            shape = scan_count, *[self._channel_count] * (self._channel_count > 1), self._length
+            samples = file.create_dataset("samples", shape, self._like.samples.dtype, fill_time="never")
             for name, row, count in (("scans", self._row, self._capacity), ("gaps", GAP_ROW, self._gap_capacity)):
                 table = file.create_dataset(
                     name, (count,), row, chunks=(count,), dcpl=allocated_early(), fill_time="alloc"
                 )
                 offsets[name] = table.id.get_chunk_info(0).byte_offset
-            shape = scan_count, *[self._channel_count] * (self._channel_count > 1), self._length
-            samples = file.create_dataset(
-                "samples", shape, self._like.samples.dtype, dcpl=allocated_early(), fill_time="never"
-            )
+            # The samples get their place when one is written. It must come after all else, which flushing places.
+            file.flush()
+            samples[(0,) * len(shape)] = 0
             offsets["samples"] = samples.id.get_offset()
         return offsets
 

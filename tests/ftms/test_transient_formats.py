@@ -10,6 +10,7 @@ from ftms import InputError, LedfordLaw, RecordedSource, SampleClock, Transient
 from ftms.formats import open_recording, write_records, write_transients
 from ftms.formats.bruker import method as bruker
 from ftms.formats.bruker.sweep import sweep_rate_hz_per_s
+from ftms.formats.streamed import StreamedRecords
 from tests.signals import RATE_HZ, write_bruker, write_icr2ls, write_midas
 
 SAMPLES = np.random.default_rng(0).integers(-9999, 9999, 301)
@@ -283,3 +284,18 @@ def test_other_files_are_named_for_what_they_are(content, cause, tmp_path):
     (tmp_path / "a").write_bytes(content)
     with pytest.raises(InputError, match=cause):
         open_recording(tmp_path / "a", RATE_HZ)
+
+
+@pytest.mark.parametrize("note_length", [1, 100_000])
+def test_records_that_end_early_give_back_their_room_and_keep_every_trait(note_length, tmp_path):
+    traits = {"polarity": "negative", "ion_band_hz": (1.0, 2.0), "mass_law": LedfordLaw(1e8)}
+    like = Transient(SAMPLES, RATE_HZ, provenance={"note": "x" * note_length}, **traits)
+    file = StreamedRecords(tmp_path / "a.h5", like, (1000, 1, len(SAMPLES)))
+    file.write_block(0, SAMPLES[np.newaxis])
+    file.finish_scan(0, 0, 0, [(1, 0)])
+    file.commit()
+    file.close()
+    (scan,) = open_recording(tmp_path / "a.h5")
+    assert (tmp_path / "a.h5").stat().st_size < 200 * SAMPLES.nbytes
+    assert np.array_equal(scan.samples, SAMPLES)
+    assert (scan.provenance, scan.mass_law) == (like.provenance, like.mass_law)
