@@ -80,7 +80,7 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
-        raise InputError(f"The disk has no room for {path.name} ({error.strerror}). Free some space.") from None
+        raise OSError(error.errno, "The disk has no room for it. Free some space", str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
 
