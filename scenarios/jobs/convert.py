@@ -11,6 +11,7 @@ from ftms.formats import Calibrants, MgfSpectrum, read_calibrants, write_mgf, wr
 from ftms.formats.detect import WRITERS
 from ftms.formats.files import PathLike
 from ftms.formats.mzml.read import MzmlFile, is_mzml
+from ftms.formats.peak_lists import read_peak_list
 from ftms.mass_spectrum import MassSpectrum
 from ftms.progress import Progress, ignore_progress
 from ftms.transient import Scans, Transient
@@ -43,6 +44,7 @@ def convert_file(
     """Write `out` in the format of its extension, and return the warnings.
 
     For `.mzML` and `.mgf`, each scan is processed and its ions are written, or with `profile` its whole spectrum.
+    These two can also be made from mzML or from a peak list.
     """
     path, out, settings = Path(path), Path(out), settings or ProcessingSettings()
     reading, suffix = Reading(sample_rate_hz, field_t, channel, scans), out.suffix.lower()
@@ -61,7 +63,15 @@ def convert_file(
         _write_spectra(out, spectra if profile else (_centroided(each, settings) for each in spectra), count)
         return file.warnings
 
-    recording = reading.recording(path)
+    try:
+        recording = reading.recording(path)
+    except InputError:
+        if suffix in WRITERS or (listed := _listed_peaks(path)) is None:
+            raise
+        if profile or calibrants is not None:
+            raise InputError(f"{path} is a peak list, to which --profile and --calibrants do not apply here.") from None
+        _write_spectra(out, [listed], 1)
+        return ()
     require_distinct([out], [*recording.files, *(folder for each in inputs for folder in each.resolve().parents)])
     chosen: Scans = (
         [read_averaged(recording, scans, progress, settings)] if average else reading.chosen_scans(recording, progress)
@@ -105,6 +115,19 @@ def _spectrum_of(
     return MassSpectrum(
         mz[kept], intensity[kept], not profile, *facts, analyzer=scan.mass_law.analyzer
     ), processed.warnings
+
+
+def _listed_peaks(path: Path) -> MassSpectrum | None:
+    """The ions of a peak list. Its columns must have names, or it might be a transient that lacks its rate."""
+    try:
+        file = read_peak_list(path)
+    except InputError:
+        return None
+    ions = file.peaks.ions()
+    ions = ions[np.isfinite(ions.mz) & np.isfinite(ions.amplitude)]
+    if len(ions) == 0 or file.columns["mz"].isdecimal():
+        return None
+    return MassSpectrum(ions.mz, ions.amplitude, True, file.polarity, name=path.name)
 
 
 def _centroided(spectrum: MassSpectrum, settings: ProcessingSettings) -> MassSpectrum:

@@ -57,6 +57,8 @@ def test_mgf_and_mzml_hold_the_ions_that_process_finds():
     assert ions.mz == pytest.approx([400, 500], rel=1e-4)
     assert ions.mz.tolist() == theirs["m/z array"].tolist() == ours.mz.tolist()
     assert ions.amplitude.tolist() == theirs["intensity array"].tolist() == ours.intensity.tolist()
+    assert main(["convert", "out/peaks.csv", "b.mzML"]) == 0
+    assert next(read_mzml("b.mzML")).mz.tolist() == ions.mz.tolist()
     assert (ours.polarity, ours.scan_time_s) == ("negative", open_recording(RECORDS)[1].scan_time_s)
 
 
