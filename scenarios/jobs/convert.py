@@ -104,8 +104,8 @@ def _spectrum_of(
     processed = process(scan, settings, calibrants)
     if profile:
         drawn = processed.profile()
-        frequency_hz = drawn.frequency_hz() + scan.frequency_offset_hz
-        mz, intensity = (processed.masses.mass_law or scan.mass_law).mz(frequency_hz), drawn.heights
+        frequency_hz, intensity = drawn.frequency_hz(), drawn.heights
+        mz = (processed.masses.mass_law or scan.mass_law).mz(frequency_hz)
         low_hz, high_hz = checked_band_hz(scan, settings.band_hz)
         kept = (frequency_hz >= low_hz) & (frequency_hz <= high_hz) & (mz < _HIGHEST_PROFILE_MZ)
     else:

@@ -99,3 +99,16 @@ def test_names_from_a_file_stay_text_in_its_report():
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "<h1>a&amp;amp;.mzML</h1>" in page
     assert "<marquee>" not in page
+
+
+@pytest.mark.parametrize("flags", [[], ["--method", "fit"], ["--method", "fdm", "--band", "297900", "298100"]])
+def test_a_narrowband_record_gives_true_frequencies_and_masses(flags, tmp_path):
+    line_hz, time_s = np.array([293_111.1, 298_012.345]), np.arange(4096) / 8000
+    pairs = np.exp(2j * np.pi * np.outer(time_s, line_hz - 300_000)) @ [2e5, 1e6]
+    method = {"AQ_mod": 1, "O1": 300_000, "SW_h_Narrowband": 8000}
+    folder = write_bruker(tmp_path / "a.d", pairs.view(float) + noise(8192, 100), **method)
+    assert main(["process", str(folder), "--out", str(tmp_path), "--no-report", *flags]) == 0
+    peaks, seen = read_peaks(tmp_path / "peaks.csv"), slice("--band" in flags, None)
+    assert peaks.frequency_hz == pytest.approx(line_hz[seen], rel=1e-9)
+    assert peaks.mz == pytest.approx(1.08e8 / (line_hz[seen] + 5), rel=1e-9)
+    assert peaks.amplitude == pytest.approx([2e5, 1e6][seen], rel=1e-3)
