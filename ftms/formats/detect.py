@@ -1,5 +1,6 @@
 """Telling formats apart: by their content when reading, and by their extension when writing."""
 
+import codecs
 from pathlib import Path
 
 from ftms.errors import InputError
@@ -53,8 +54,8 @@ def open_recording(path: PathLike, sample_rate_hz: float | None = None, channel:
     for signature, cause in _NOT_READ.items():
         if head.startswith(signature):
             raise InputError(f"{path} {cause}")
-    # No encoding of text has these.
-    if any(bytes([code]) in head for code in range(1, 9)):
+    # Only UTF-16 has these bytes in text.
+    if not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and any(code in head for code in range(1, 9)):
         raise InputError(f"{path} is not a transient in a known format, or its start is damaged. {_KNOWN}")
     return open_text_transient(path, sample_rate_hz, channel)
 

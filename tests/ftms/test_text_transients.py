@@ -24,7 +24,7 @@ def rows(form, values=VALUES, step=5e-7):
         rows("  {t:.6e}   {v:9.4f}").replace(".", ","),
         "sep=;\nZeit;Spannung\n" + rows("{t:.7f};{v};").replace(".", ","),
         '"time","value"\n' + rows('"{t:.7f}","{v}"').replace(".", ","),
-        "Scope 3\nRecord Length,300\n\n# run 12\nTime (µs)\tSignal (mV)\n" + rows("{t:g}\t{v}", step=0.5),
+        "Осциллограф 3\nRecord Length,300\n\n# run 12\nTime (µs)\tSignal (mV)\n" + rows("{t:g}\t{v}", step=0.5),
         "Time,Channel A\n(ms),(V)\n\n" + rows("{t:.4f},{v}\n", step=5e-4),
         ",time_s,volts,note\n" + rows("{i},{t!r},{v},ok") + ",,,\n",
         "value | time [ns]\n" + rows("{v} | {t}", step=500),

@@ -34,6 +34,8 @@ _Terms = dict[str, Element]
 
 
 def is_mzml(path: Path) -> bool:
+    if not path.is_file():
+        return False
     try:
         with _open(path) as stream:
             head = stream.read(2**14).replace(b"\0", b"")
