@@ -73,13 +73,13 @@ def process_files(
     settings.known_masses(None if calibrants is None else read_calibrants(calibrants))
     folders, inputs = [out / name for name in _folder_names(sources)], [*sources, *mass_inputs(settings, calibrants)]
     output.require_distinct([out / BATCH, *(folder / output.PEAKS for folder in folders)], inputs)
-        process_input, settings=settings, each_scan=each_scan, calibrants=calibrants, report=report, **choices
-    )
     with output.staged_results(out, inputs) as stage:
         for done, (source, folder) in enumerate(zip(sources, folders, strict=True)):
             progress(f"File {done + 1:,} of {len(sources):,}", done / len(sources))
             try:
-                outcomes.append(FileOutcome(source, folder, process_input(source, folder, settings, each_scan, **choices)))
+                outcomes.append(
+                    FileOutcome(source, folder, process_input(source, folder, settings, each_scan, **choices))
+                )
             except Exception as error:
                 cause = str(error) if isinstance(error, FtmsError) else f"{source}: {type(error).__name__}: {error}"
                 outcomes.append(FileOutcome(source, folder, error=cause))
