@@ -25,7 +25,7 @@ from processing.calibration.result import EXTRAPOLATED, Calibration, fit_calibra
 from processing.calibration.scatter import Scatter
 
 _FEWEST_TO_RECALIBRATE = 8
-_LEAST_GROWTH = 1.02
+_LEAST_GROWTH = 1.04
 _MOST_CALIBRANTS = 20_000
 _LOW_EXPLAINED_SHARE = 0.5
 _NOTABLE_EXTRAPOLATED_SHARE = 0.05
@@ -83,7 +83,8 @@ def assign_formulas(
     side = Contenders(start.space, seen)
     belief = settle(side, seen)
     winners = best_of_each(side.found.peak, belief.weight)
-    winners = winners[belief.weight[winners] > min(0.5, 1 - settings.false_discovery_rate)]
+    claimed = np.bincount(side.sighted.peak, belief.claim, len(seen))[side.found.peak[winners]]
+    winners = winners[belief.weight[winners] > np.maximum(claimed, min(0.5, 1 - settings.false_discovery_rate))]
     q_value = q_values(belief.weight[winners], decoy_wins(start.space, side, belief, seen))
     passes = q_value <= settings.false_discovery_rate
     table = tabulate(start.space, side, belief, seen, winners[passes], q_value[passes])
@@ -128,7 +129,7 @@ def _iterate(
         sure = latest
         if not (has_grown and remaining):
             break
-        method = usable_method(settings.calibration, law, readings[sure.rows])
+        method = usable_method(settings.calibration, law, readings[sure.rows], roughly=True)
         mz = method.fit(readings[sure.rows], sure.mz).mz(readings)
         scale_ppb = Scatter.fit(readings[sure.rows], error_ppb(mz[sure.rows], sure.mz)).ppb(readings)
     if sure is None:
@@ -141,7 +142,7 @@ def _iterate(
 
 def _sure_peaks(space: Space, seen: Observed, order: Integers) -> _Sure:
     side = Contenders(space, seen)
-    sure = np.flatnonzero(settle(side, seen).weight > SURE)
+    sure = np.flatnonzero((settle(side, seen).weight > SURE) & seen.is_clear[side.found.peak])
     sure = sure[np.argsort(side.found.mz[sure])]
     found = side.found[sure[np.linspace(0, len(sure) - 1, min(len(sure), _MOST_CALIBRANTS)).astype(int)]]
     return _Sure(order[found.peak], found.mz, space.counts(found))

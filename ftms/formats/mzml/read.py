@@ -34,6 +34,8 @@ _Terms = dict[str, Element]
 
 
 def is_mzml(path: Path) -> bool:
+    if not path.is_file():
+        return False
     try:
         with _open(path) as stream:
             head = stream.read(2**14).replace(b"\0", b"")
@@ -87,7 +89,7 @@ class MzmlFile:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path, self.source = Path(path), str(path)
         self.announced_count = 0
         self.warnings: tuple[str, ...] = ()
         require_file(self.path)
