@@ -10,7 +10,7 @@ from ftms.spectrum import Profile, Spectrum
 from ftms.transient import Transient
 from processing.fdm import fdm_lines
 from processing.fitting import fit_lines
-from processing.fourier.transform import fourier_spectrum
+from processing.fourier.transform import FEWEST_SAMPLES, fourier_spectrum
 from processing.interference.correction import account_for_interference
 from processing.noise import NoiseProfile, estimate_noise
 from processing.peaks.pick import find_peaks, valley_snr
@@ -37,14 +37,26 @@ class Estimate:
 
 def estimate(transient: Transient, settings: ProcessingSettings, band_hz: tuple[float, float]) -> Estimate:
     """Only FDM keeps to the band. The others also find the peaks outside, which calibration may need."""
+    count = len(transient.samples)
+    transient = transient if settings.method not in ("fit", "fdm") else _without_padding(transient)
     spectrum = fourier_spectrum(transient, settings.window, max(settings.zero_fills, 1))
     noise = estimate_noise(spectrum)
     valley = valley_snr(spectrum, noise) if settings.threshold == "valley" else None
     start = Estimate(PeakList(np.empty(0), np.empty(0)), spectrum, noise, valley or settings.threshold_snr)
+    if padding := count - len(transient.samples):
+        start = _warned(start, f"The last {padding:,} samples are all alike, and were left out as padding.")
     if settings.threshold == "valley" and valley is None:
         warning = f"The log-intensity histogram has no valley, so the threshold is {start.threshold_snr:g} sigma."
         start = _warned(start, warning)
     return _METHODS[settings.method](transient, settings, band_hz, start)
+
+
+def _without_padding(transient: Transient) -> Transient:
+    """No sum of damped sinusoids stops dead."""
+    samples = transient.samples
+    padding = int(np.argmax(samples[::-1] != samples[-1]))
+    is_padded = padding >= FEWEST_SAMPLES and len(samples) - padding >= FEWEST_SAMPLES
+    return replace(transient, samples=samples[:-padding]) if is_padded else transient
 
 
 def _fourier(transient: Transient, settings: ProcessingSettings, _: tuple[float, float], start: Estimate) -> Estimate:

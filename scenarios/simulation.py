@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from ftms.arrays import Floats
 from ftms.errors import InputError
 from ftms.formats import open_recording
 from ftms.formats.files import PathLike, replacing, require_free_space
+from ftms.formats.hdf5_writing import writing_hdf5
 from ftms.limits import require_at_most
 from ftms.progress import Progress, ignore_progress
 from ftms.signal_source import SampleClock, WhiteNoise
@@ -115,7 +115,7 @@ def simulate(scenario: Scenario, path: PathLike, progress: Progress = ignore_pro
             raise InputError(f"No scan was acquired. {acquired.stopped_by}")
         capture = rig.chassis.captures[-1]
         truth, scan_amplitudes = _recorded_truth(rig.twin, capture, acquired)
-        with h5py.File(temporary, "r+") as file:
+        with writing_hdf5(temporary, "r+") as file:
             write_truth(file, truth, scenario.model_dump_json(exclude_none=True), scan_amplitudes)
     warnings = [] if acquired.stopped_by is None else [f"The acquisition stopped early. {acquired.stopped_by}"]
     warnings += rig.twin.warnings

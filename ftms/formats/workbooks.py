@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 from ftms.errors import InputError
+from ftms.extras import import_extra
 from ftms.limits import MAX_TEXT_BYTES, require_at_most
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -35,7 +36,7 @@ def read_sheet(path: Path, sheet: str | None) -> list[list[str]]:
 
 
 def _read_sheets(path: Path, wanted: str | None) -> dict[str, list[list[str]]]:
-    import openpyxl
+    openpyxl = import_extra("openpyxl")
 
     with zipfile.ZipFile(path) as archive:
         size = sum(entry.file_size for entry in archive.infolist())

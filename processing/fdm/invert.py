@@ -139,7 +139,7 @@ def _window(low_bins: float, high_bins: float, basis: FourierBasis, basis_size: 
 
 def _may_hold_a_line(window: Window, bins: Complexes, least_snr: float) -> bool:
     near = bins[max(int(window.low_bins) - 2, 1) : int(window.high_bins) + 3]
-    power = (np.abs(near - near.mean()) / window.sigma) ** 2
+    power = (np.abs(near - near.mean()) / max(window.sigma, 1e-20 * np.abs(near).max())) ** 2
     totals = np.concatenate([[0], np.cumsum(power)])
     return any(
         (totals[run:] - totals[:-run]).max(initial=0) > 2 * run + 0.5 * least_snr**2 for run in (2, 8, len(power))

@@ -21,6 +21,8 @@ _LEAST_AMPLITUDE_ERRORS = 2.0
 _SHARE_WORTH_A_TRIAL = 0.3
 _TRIAL_TOLERANCE = 0.03
 _FILTER_REACH_BINS = 6
+# So many lines this close are more likely the pieces of something else, and each trial costs their number cubed.
+_LARGEST_GROWN = 16
 _LEAST_PEAK_SPACING_BINS = 1.5
 
 
@@ -42,7 +44,7 @@ def select_lines(rows: Rows, cost: float, window: Window, test: Test, residual: 
     count = len(rows)
     if count == 0:
         return rows
-    for _ in range(test.most_added):
+    for _ in range(min(test.most_added, _LARGEST_GROWN - count)):
         grown, cost = _grow(rows, cost, window, test, residual)
         if len(grown) == len(rows):
             break

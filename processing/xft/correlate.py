@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ftms.arrays import Complexes, Floats
+from ftms.errors import InputError
 from ftms.lines import alias_hz
 from ftms.peaks import HARMONIC, ION, PeakList
 from ftms.spectrum import Profile, Spectrum
@@ -59,7 +60,11 @@ def xft_spectrum(
     spectrum = fourier_spectrum(transient, window)
     noise = estimate_noise(spectrum)
     plain = find_peaks(spectrum, min(threshold_snr, DEFAULT_THRESHOLD_SNR), noise)
-    response = response or (learn_response(transient, spectrum) if len(plain) else Response.of_harmonics([1]))
+    if response is None:
+        try:
+            response = learn_response(transient, spectrum)
+        except InputError:
+            response = Response.of_harmonics([1])
     plain = _label_series(plain, response, noise, transient.sample_rate_hz)
     ions = plain.ions()
 

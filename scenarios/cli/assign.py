@@ -12,7 +12,9 @@ NAME = "assign"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("peak_list", type=Path, metavar="PEAK_LIST", help="a table of m/z and intensity, as text or a workbook")
+    add(
+        "peak_list", type=Path, metavar="PEAK_LIST", help="a table of m/z and intensity, as text or a workbook; or mzML"
+    )
     add("--calibrants", type=Path, metavar="FILE", help="known m/z values, or a built-in set (default: none needed)")
     shared.add_folder_options(parser)
     mass_options.add_assignment_options(parser, "--preset", "nom or petroleum (default: chosen from the spectrum)")

@@ -8,7 +8,6 @@ from typing import Any
 from ftms.errors import InputError
 from ftms.formats import read_calibrants
 from ftms.formats.files import PathLike, sha256_of
-from ftms.formats.peak_lists import read_peak_list
 from ftms.progress import Progress, ignore_progress
 from processing.assignment.assign import Assignment, assign_formulas
 from processing.calibration.known import calibrate
@@ -17,6 +16,7 @@ from processing.calibration.stored import write_calibration
 from processing.masses import Masses, MassSettings
 from scenarios import output
 from scenarios.jobs.masses import describe_mass_inputs, mass_inputs, write_masses
+from scenarios.jobs.peak_sources import read_peak_source
 from scenarios.report.page import render_assignment_report
 from scenarios.summary import summarize_masses, versions
 
@@ -44,7 +44,7 @@ def assign_file(
     """Read a peak list, calibrate it, assign formulas, and write the results to the folder `out`."""
     path, settings = Path(path), settings or MassSettings()
     progress("Reading peaks", 0)
-    file = read_peak_list(path, mz_column=mz_column, intensity_column=intensity_column, sheet=sheet)
+    file = read_peak_source(path, mz_column=mz_column, intensity_column=intensity_column, sheet=sheet)
     known = settings.known_masses(None if calibrants is None else read_calibrants(calibrants))
     with output.staged_results(Path(out), [path, *mass_inputs(settings, calibrants)]) as stage:
         progress("Calibrating and assigning", 0)
@@ -92,7 +92,7 @@ def calibrate_files(
     output.require_distinct([Path(out)], map(Path, [*paths, calibrants]))
     known = read_calibrants(calibrants)
     lists = [
-        read_peak_list(path, mz_column=mz_column, intensity_column=intensity_column, sheet=sheet) for path in paths
+        read_peak_source(path, mz_column=mz_column, intensity_column=intensity_column, sheet=sheet) for path in paths
     ]
     try:
         calibration = calibrate(

@@ -47,3 +47,11 @@ def test_peaks_are_finite_and_in_order(choices, transient, window):
     assert np.isfinite([peaks.frequency_hz, peaks.amplitude, peaks.snr, peaks.width_hz, peaks.frequency_hz_error]).all()
     assert np.all(np.diff(peaks.frequency_hz) >= 0)
     assert np.isfinite(result.profile().heights).all()
+
+
+@pytest.mark.parametrize("method", ["fit", "fdm"])
+def test_zero_padding_is_not_modelled(method):
+    padded = np.pad(tone(1024, 200.3) + noise(1024, 0.01), (0, 1024))
+    result = process(record(padded), ProcessingSettings(method=method))
+    assert result.peaks.frequency_hz == pytest.approx([400.6], abs=0.01)
+    assert "padding" in result.warnings[0]
