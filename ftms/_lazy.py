@@ -1,9 +1,10 @@
 """Package exports that load on first use, so that the command line starts without any numerical library."""
 
-import importlib
 import sys
 from collections.abc import Callable
 from typing import Any
+
+from ftms.extras import import_extra
 
 
 def lazy_exports(package: str, *modules: str) -> Callable[[str], Any]:
@@ -12,7 +13,7 @@ def lazy_exports(package: str, *modules: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         if name in sys.modules[package].__all__:
             for module in modules:
-                names = vars(importlib.import_module(f"{package}.{module}"))
+                names = vars(import_extra(f"{package}.{module}"))
                 if name in names:
                     return names[name]
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
