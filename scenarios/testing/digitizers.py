@@ -23,7 +23,7 @@ from hardware.ni.runtime import Runtime
 from hardware.ni.shim import standing_in
 from scenarios.loading import load_scenario
 from scenarios.schema import Scenario
-from scenarios.testing.failures import ContractError, smallest_failure, written_down
+from scenarios.testing.failures import ContractError, smallest_failure, whole_numbers, written_down
 from scenarios.testing.signals import STEP_VOLTS, Counter, Sine
 
 Make = Callable[[Chassis], Digitizer | AbstractContextManager[Digitizer]]
@@ -200,10 +200,10 @@ def _fixed_cases() -> Iterator[Scenario]:
 
 @st.composite
 def _lossy_cases(draw: st.DrawFn) -> Scenario:
-    stalls_us = draw(st.lists(st.tuples(st.integers(0, 10_000), st.integers(100, 10_000)), max_size=2))
+    stalls_us = draw(st.lists(st.tuples(whole_numbers(0, 10_000), whole_numbers(100, 10_000)), max_size=2))
     hardware = {
-        "memory_bytes": draw(st.integers(64, 50_000)),
-        "bus_bytes_per_s": 1e5 * draw(st.integers(10, 200)),
+        "memory_bytes": draw(whole_numbers(64, 50_000)),
+        "bus_bytes_per_s": 1e5 * draw(whole_numbers(10, 200)),
         "trigger_gap_s": 1e-4,
         "faults": [{"kind": "bus_stall", "at_s": at / 1e6, "duration_s": length / 1e6} for at, length in stalls_us],
     }
@@ -213,8 +213,8 @@ def _lossy_cases(draw: st.DrawFn) -> Scenario:
         duration_s=0.003,
         channels=2,
         mode=draw(st.sampled_from(["records", "stream"])),
-        scans=draw(st.integers(1, 3)),
-        block_samples=draw(st.integers(500, 7000)),
+        scans=draw(whole_numbers(1, 3)),
+        block_samples=draw(whole_numbers(500, 7000)),
     )
 
 

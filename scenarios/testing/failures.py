@@ -13,6 +13,7 @@ from scenarios.schema import Scenario
 
 _FOLDER = Path("ftms-failures")
 _MOST_SHRINKING_TRIES = 200
+_UNUSED_RANGE = 7_654_321_987
 
 
 class ContractError(AssertionError):
@@ -25,6 +26,11 @@ class ContractError(AssertionError):
 
 class _Failed(Exception):
     """All failures look alike to Hypothesis, so that it may shrink from one kind to another."""
+
+
+def whole_numbers(least: int, most: int) -> hypothesis.strategies.SearchStrategy[int]:
+    """Hypothesis mixes in the constants of whatever code is loaded. Far from them, a seed gives the same draws."""
+    return hypothesis.strategies.integers(least + _UNUSED_RANGE, most + _UNUSED_RANGE).map(lambda n: n - _UNUSED_RANGE)
 
 
 def smallest_failure(

@@ -14,6 +14,7 @@ from ftms import Lines, MassLaw, SampleClock, Transient, synthesize
 from ftms.arrays import Floats
 from scenarios.schema import Scenario
 from scenarios.testing.claims import Claims
+from scenarios.testing.failures import whole_numbers
 from twin import Twin
 
 __all__ = ["Example", "examples", "scenarios"]
@@ -108,12 +109,12 @@ def scenarios(draw: st.DrawFn, claims: Claims = _USUAL) -> Scenario:
 @st.composite
 def _plans(draw: st.DrawFn, claims: Claims) -> _Plan:
     def share() -> float:
-        return draw(st.integers(0, _STEPS)) / _STEPS
+        return draw(whole_numbers(0, _STEPS)) / _STEPS
 
     # Each line draws the room below it and its amplitude. Squaring the room makes the closest pairs common.
-    drawn = st.tuples(st.integers(0, _STEPS), st.integers(0, _STEPS))
+    drawn = st.tuples(whole_numbers(0, _STEPS), whole_numbers(0, _STEPS))
     room, height = np.array(draw(st.lists(drawn, min_size=claims.lines[0], max_size=claims.lines[1]))).T / _STEPS
-    sample_count, rate_hz = draw(st.integers(*claims.samples)), draw(st.sampled_from(_RATES_HZ))
+    sample_count, rate_hz = draw(whole_numbers(*claims.samples)), draw(st.sampled_from(_RATES_HZ))
     low_bins, high_bins = np.array(claims.band) * sample_count
     spare_bins = high_bins - low_bins - (len(room) - 1) * claims.separation_bins
     bins = low_bins + claims.separation_bins * np.arange(len(room)) + spare_bins * np.cumsum(room**2) / len(room)
@@ -128,7 +129,7 @@ def _plans(draw: st.DrawFn, claims: Claims) -> _Plan:
     noise_rms = max(loudest_noise / _SNR_RANGE ** (1 - share()), least_noise)
     duration_s = sample_count / rate_hz
     return _Plan(
-        seed=draw(st.integers(0, 255)),
+        seed=draw(whole_numbers(0, 255)),
         rate_hz=rate_hz,
         sample_count=sample_count,
         frequency_hz=bins / duration_s,
