@@ -29,11 +29,13 @@ LINE = np.dtype(
     ]
 )
 # A cluster's lines start at `first_line`: its targets, then the strangers found so far. Its bins start at `first_bin`,
-# which is at `start` in the scan's values. `inflation` multiplies the noise's variance where the fit is poor.
+# which is at `start` in the scan's values. `inflation` multiplies the noise's variance where the fit is poor, and
+# `misfit_share` is the size of what is then left beside the targets, over theirs.
 CLUSTER = np.dtype(
     [
         *((name, "i8") for name in ("first_line", "target_count", "line_count", "first_bin", "bin_count", "start")),
         *((name, "f8") for name in ("sigma", "inflation", "chi_square", "offset_ppm", "offset_variance")),
+        ("misfit_share", "f8"),
         ("is_misfit", "i8"),
     ]
 )
@@ -43,6 +45,8 @@ PER_LINE = 4
 _MOST_NEIGHBOURS = 24
 _NEGLIGIBLE_SIGMAS = 0.05
 _MIRROR_REACH_BINS = 2000
+_MOST_STEPS = 20
+_SETTLED = 0.1
 _LONGEST_STEP_BINS = 0.25
 _LEAST_DECAY, _MOST_DECAY = -3.0, 200.0
 
@@ -216,7 +220,7 @@ def sweep(system: Floats, count: int) -> None:
 
 
 @kernel
-def take_step(scan: Scan, index: int, system: Floats, common: Floats) -> float:
+def take_step(scan: Scan, index: int, system: Floats, common: Floats, may_move: bool) -> float:
     """Move the cluster's lines, given the swept system of the common unknowns. Returns how far, in χ²."""
     cluster = scan.clusters[index]
     own = PER_LINE * cluster.line_count
@@ -232,6 +236,8 @@ def take_step(scan: Scan, index: int, system: Floats, common: Floats) -> float:
         line, at = scan.lines[cluster.first_line + row], PER_LINE * row
         line.radial_variance, line.tangential_variance = variance[at], variance[at + 1]
         line.position_variance, line.decay_variance = variance[at + 2], variance[at + 3]
+        if not may_move:
+            continue
         for unknown in range(at, at + PER_LINE):
             moved = max(moved, step[unknown] ** 2 / variance[unknown])
         # A step is straight in the amplitude at the line's centroid in time, and not in that at the first sample.
@@ -252,10 +258,29 @@ def fit_clusters(scan: Scan, first: int, stop: int, common: Floats, prior: Float
 
     Returns the variances of `common`. Each cluster's `chi_square` is that before the last, negligible step.
     """
-    joint = np.zeros((COMMON + 1, COMMON + 1))
-    for _ in range(16):
+    last = scan.clusters[stop - 1]
+    lines = scan.lines[scan.clusters[first].first_line : last.first_line + last.line_count]
+    best_lines, best_common, least_cost = lines.copy(), common.copy(), math.inf
+    joint, variance = np.zeros((COMMON + 1, COMMON + 1)), np.empty(COMMON)
+    for attempt in range(_MOST_STEPS):
         systems = [solved_system(scan, index, common, with_phases) for index in range(first, stop)]
-        joint[:] = 0
+        cost = 0.0
+        for cluster in scan.clusters[first:stop]:
+            cost += cluster.chi_square / cluster.inflation
+        for one in range(COMMON):
+            cost += (prior[one, 0] - common[one]) ** 2 / prior[one, 1]
+        if attempt and not cost < 1.01 * least_cost + 1:
+            # The last step overshot. Half of it is taken back, or all of it if time is running out.
+            share = 0.5 if attempt < _MOST_STEPS - 2 and math.isfinite(cost) else 0.0
+            for row, line in enumerate(lines):
+                line.amplitude = _between(best_lines[row].amplitude, line.amplitude, share)
+                line.position = _between(best_lines[row].position, line.position, share).real
+                line.decay = _between(best_lines[row].decay, line.decay, share).real
+            for one in range(COMMON):
+                common[one] = _between(best_common[one], common[one], share).real
+            continue
+        copy_state(best_lines, lines, best_common, common)
+        least_cost, joint[:] = cost, 0
         for one in range(COMMON):
             joint[one, one] = 1 / prior[one, 1]
             joint[one, -1] = joint[-1, one] = (prior[one, 0] - common[one]) / prior[one, 1]
@@ -263,15 +288,29 @@ def fit_clusters(scan: Scan, first: int, stop: int, common: Floats, prior: Float
             for one in range(1, COMMON + 2):
                 for two in range(1, COMMON + 2):
                     joint[-one, -two] += system[-one, -two]
-        sweep(joint, COMMON)
+        sweep(joint, len(common))
         moved = 0.0
         for index in range(first, stop):
-            moved = max(moved, take_step(scan, index, systems[index - first], joint))
+            moved = max(moved, take_step(scan, index, systems[index - first], joint, attempt < _MOST_STEPS - 2))
         for one in range(COMMON):
-            common[one] += joint[one, -1]
-        if not moved > 0.1:
+            common[one] += joint[one, -1] * (attempt < _MOST_STEPS - 2)
+            variance[one] = -joint[one, one]
+        if not moved > _SETTLED:
             break
-    return np.array([-joint[one, one] for one in range(COMMON)])
+    return variance
+
+
+@kernel
+def _between(start: complex, end: complex, share: float) -> complex:
+    return complex(start + share * (end - start)) if share else complex(start)
+
+
+@kernel
+def copy_state(lines: Records, source: Records, common: Floats, source_common: Floats) -> None:
+    for row in range(len(lines)):
+        lines[row] = source[row]
+    for row in range(len(common)):
+        common[row] = source_common[row]
 
 
 @kernel

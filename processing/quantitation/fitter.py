@@ -19,7 +19,7 @@ from processing.quantitation.learning import (
 from processing.quantitation.local_spectra import BinReader, LocalSpectra
 from processing.quantitation.locking import Lock, Matcher
 from processing.quantitation.scan_fit import fit_freely, fit_jointly
-from processing.quantitation.strangers import MOST_STRANGERS
+from processing.quantitation.strangers import MOST_STRANGERS, Leeway
 
 # The bins on each side of a cluster. They hold 99% of a line's power.
 MARGIN_BINS = 16
@@ -29,6 +29,7 @@ _LOCK_ERROR_BINS = 0.4
 _SHIFT_BINS = 0.5
 _LEAST_SCATTER_PPM, _UNLEARNT_SCATTER_PPM = 0.02, 0.5
 _LEARNING_ROUNDS = 3
+_SHAPE_SNR, _SHAPE_MARGIN = 30.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,7 @@ class Fitter:
         self._lock = self._matcher.lock(survey)
         self.knowledge = self._first_knowledge(self._lock, survey)
         offset_ppm = self._lock.track_ppm
+        self.shape_share = _SHAPE_MARGIN * self._usual_misfit_share(survey)
         for _ in range(_LEARNING_ROUNDS):
             fitted = self._fit_freely(survey, offset_ppm)
             self.knowledge = self._learn(fitted, survey)
@@ -113,6 +115,31 @@ class Fitter:
         prior[:, 0, 0], prior[:, 0, 1] = drift.mean, drift.variance
         return self._fit_jointly(spectra, fitted, prior, with_phases)
 
+    def _usual_misfit_share(self, survey: LocalSpectra) -> float:
+        """What nearly all strong targets leave unexplained is their shape, and no stranger."""
+        self.shape_share = 1.0
+        fitted = self._fit_freely(survey, self._lock.track_ppm)
+        size = np.maximum.reduceat(np.abs(fitted.of_targets("amplitude")), self._layout.bounds[:-1], axis=1)
+        is_strong = size > _SHAPE_SNR * survey.sigma
+        strong = np.flatnonzero(is_strong.any(axis=0))
+        if len(strong) == 0:
+            return 0.0
+        if len(strong) < 3:
+            # With so few to compare, it is a stranger if one more line accounts for all of it.
+            self.shape_share = 0.0
+            clusters = self._fit_freely(survey, self._lock.track_ppm).clusters[is_strong]
+            if (
+                np.median(clusters["inflation"]) < 2
+                and np.median(clusters["line_count"] - clusters["target_count"]) < 3
+            ):
+                return 0.0
+        # The stronger a line, the less of its misfit is hidden in the noise.
+        shares = [
+            np.median(fitted.clusters["misfit_share"][size[:, each] > size[:, each].max() / 10, each])
+            for each in strong[np.argsort(-size.max(axis=0)[strong])[:12]]
+        ]
+        return float(np.quantile(shares, 0.5, method="lower"))
+
     def _first_knowledge(self, lock: Lock, survey: LocalSpectra) -> Knowledge:
         ones, slope = np.ones(len(self._slots)), np.abs(self._layout.bins_per_ppm)
         position = Belief(lock.position_bins, np.minimum(slope * self._tolerance_ppm / 2, 0.25) ** 2)
@@ -137,9 +164,16 @@ class Fitter:
             Belief((known.position.mean - origin) / slope, known.position.variance / slope**2),
             np.full(len(slope), _LEAST_SCATTER_PPM**2),
             np.full(len(slope), min(_UNLEARNT_SCATTER_PPM, self._tolerance_ppm / 2) ** 2),
+            (self._tolerance_ppm / 3) ** 2,
         )
         usual = np.abs(known.decay.mean)
-        decay = pool_lines(found["decay"], known.decay, (0.002 + 0.02 * usual) ** 2, (0.01 + 0.2 * usual) ** 2)
+        decay = pool_lines(
+            found["decay"],
+            known.decay,
+            (0.002 + 0.02 * usual) ** 2,
+            (0.01 + 0.2 * usual) ** 2,
+            (0.05 + 0.6 * float(usual.mean())) ** 2,
+        )
         known = replace(known, position=Belief(origin + in_ppm.mean * slope, in_ppm.variance * slope**2), decay=decay)
 
         is_found = is_telling.any(axis=1)
@@ -169,7 +203,14 @@ class Fitter:
 
     def _fit_freely(self, spectra: LocalSpectra, offset_ppm: Floats) -> Fitted:
         lines, clusters, prior = *self._start(spectra, offset_ppm), self._prior(offset_ppm)
-        fit_freely(spectra.values, self._layout.sample_count, lines, clusters, prior, self._tolerance_ppm)
+        fit_freely(
+            spectra.values,
+            self._layout.sample_count,
+            lines,
+            clusters,
+            prior,
+            Leeway(self._tolerance_ppm, self.shape_share),
+        )
         common = prior[:, :, 0].copy()
         return self._fit_jointly(spectra, Fitted(lines, clusters, self._slots, common, common), prior, False)
 

@@ -30,7 +30,7 @@ _BLOCK_BYTES = 2**25
 _WEAK_ERRORS = 3.0
 _INTERFERING_BINS = 3.0
 _INTERFERING_SHARE = 0.02
-_MISFIT_INFLATION, _MISFIT_SHARE = 3.0, 0.003
+_MISFIT_SHARE = 0.02
 _FLAG_TEXTS = np.array([" ".join(flag for bit, flag in enumerate(FLAGS) if code >> bit & 1) for code in range(8)])
 
 
@@ -84,7 +84,7 @@ class Quantifier:
         self.targets, self.chosen = targets, range(len(scans)) if chosen is None else chosen
         if len(targets) == 0 or len(self.chosen) == 0:
             raise InputError("There must be at least one target and one scan.")
-        if not 0 <= min(self.chosen) <= max(self.chosen) < len(scans):
+        if not all(0 <= scan < len(scans) for scan in self.chosen):
             raise InputError(f"There are only scans 0 to {len(scans) - 1}. Choose among those.")
         self._like = scans[0]
         skipped_count, sample_count = _used_samples(self._like, settings)
@@ -104,7 +104,15 @@ class Quantifier:
         self._whole_run = survey if survey.scans.tolist() == list(self.chosen[: self._block_scans + 1]) else None
         learn_phases = settings.phases == "learn"
         self._fitter = Fitter(layout, self._reader, survey, settings.search_ppm, settings.tolerance_ppm, learn_phases)
+        own_ppm = (self._fitter.knowledge.position.mean - layout.position_bins) / layout.bins_per_ppm
+        self._usual_own_ppm = float(np.median(own_ppm))
+        self._own_ppm = own_ppm - self._usual_own_ppm
         self.warnings = layout.warnings
+        if (share := self._fitter.shape_share) > _MISFIT_SHARE:
+            self.warnings += (
+                "The lines do not decay as plain exponentials, so amplitudes are those of the nearest such line. A "
+                f"neighbour weaker than {share:.0%} of a target cannot be told from that. --delay may help.",
+            )
 
     def learnt(self) -> dict[str, Floats]:
         """For each target. A decay that is not significant, and a phase that was not learnt, are NaN."""
@@ -112,7 +120,7 @@ class Quantifier:
         has_phase, decays = np.isfinite(known.phase.variance), known.decay.mean > 2 * np.sqrt(known.decay.variance)
         columns = {
             "frequency_hz": layout.frequency_hz,
-            "own_offset_ppm": (known.position.mean - layout.position_bins) / layout.bins_per_ppm,
+            "own_offset_ppm": self._own_ppm,
             "decay_s": layout.duration_s / np.where(decays, known.decay.mean, np.nan),
             "phase_rad": np.where(has_phase, known.phase.mean, np.nan),
             "phase_scatter_rad": np.where(has_phase, np.sqrt(known.phase.variance), np.nan),
@@ -137,9 +145,11 @@ class Quantifier:
         amplitude = np.where(is_opposed, -size, size)
         pull, interfering_bins = self._strongest_stranger(fitted)
         is_interfered = pull > np.maximum(2 * error, _INTERFERING_SHARE * size)
-        is_poor = (clusters["inflation"] > _MISFIT_INFLATION) & (error > _MISFIT_SHARE * size)
-        code = ~(amplitude > _WEAK_ERRORS * error) + 2 * is_interfered + 4 * (is_poor | (clusters["is_misfit"] > 0))
-        law, layout, offset_ppm = self._like.mass_law, self._layout, fitted.common[:, 0]
+        is_poor = clusters["misfit_share"] > max(_MISFIT_SHARE, self._fitter.shape_share)
+        # Where lines are otherwise as they should be, one that is out of place or phase has a stranger under it.
+        is_odd, is_clean = clusters["is_misfit"] > 0, self._fitter.shape_share < _MISFIT_SHARE
+        code = ~(amplitude > _WEAK_ERRORS * error) + 2 * (is_interfered | (is_odd & is_clean)) + 4 * (is_poor | is_odd)
+        law, layout, offset_ppm = self._like.mass_law, self._layout, fitted.common[:, 0] + self._usual_own_ppm
         interfering_bins -= np.outer(offset_ppm, layout.bins_per_ppm)
         interfering_hz = np.where(is_interfered, interfering_bins / layout.duration_s, np.nan)
         interfering_mz = law.mz(interfering_hz + self._like.frequency_offset_hz) if law else np.nan * interfering_hz

@@ -35,21 +35,27 @@ def without_prior(value: Floats, variance: Floats, prior: Belief) -> Belief:
     return Belief(prior.mean + (value - prior.mean) / share, np.where(is_informed, variance / share, np.inf))
 
 
-def pool_lines(found: Belief, prior: Belief, least_variance: Floats, unlearnt_variance: Floats) -> Belief:
+def pool_lines(
+    found: Belief, prior: Belief, least_variance: Floats, unlearnt_variance: Floats, most_variance: float
+) -> Belief:
     """From estimates by scan and line. A line that was seldom seen gets what is usual for all lines."""
     is_known = np.isfinite(found.variance)
     if not is_known.any():
         return prior
     total, _ = _excess_variance((found.mean - _robust_mean(found, 0.0, None)[0])[is_known], found.variance[is_known])
+    total = min(total, most_variance)
     usual, usual_variance = _robust_mean(found, total, None)
     is_thin = np.count_nonzero((found.variance < prior.variance).any(axis=0)) < _FEWEST_LINES
     pooled = Belief(usual, np.maximum(total, unlearnt_variance if is_thin else least_variance) + usual_variance)
 
     is_seen = is_known & (is_known.sum(axis=0) >= _FEWEST_SCANS)
     within, _ = _excess_variance((found.mean - _robust_mean(found, total, 0)[0])[is_seen], found.variance[is_seen])
+    within = min(within, most_variance)
     own, own_variance = _robust_mean(found, within, 0)
     trust = np.where(is_seen.any(axis=0), 1 / (1 + own_variance / pooled.variance), 0)
     variance = np.where(trust > 0, within + (1 - trust) * pooled.variance, pooled.variance)
+    # Lines that overlap share their errors, which are then larger than each line's own variance says.
+    variance = variance + (0.3 * trust * (own - usual)) ** 2
     return Belief(usual + trust * (own - usual), np.maximum(variance, least_variance))
 
 

@@ -69,7 +69,7 @@ class Matcher:
         return Lock(track_ppm, placed_bins, decay, voters)
 
     def follow(self, spectra: LocalSpectra, lock: Lock, expected_ppm: Floats) -> Floats:
-        """Each scan's offset, to a quarter of a bin. One cluster alone can move it by little more than the tolerance."""
+        """Each scan's offset, to a quarter of a bin. One cluster alone moves it by about the tolerance at most."""
         trials = self._trials(self._search_ppm)
         votes = self._matches(spectra, expected_ppm, trials, lock.position_bins, lock.decay, lock.voters).sum(axis=1)
         pull = np.minimum(np.abs(trials) / (2 * self._tolerance_ppm), 1)

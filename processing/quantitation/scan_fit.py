@@ -11,15 +11,13 @@ import numpy as np
 from ftms.arrays import Complexes, Floats
 from ftms.numerics.compiled import kernel
 from processing.quantitation.cluster_fit import Records, Scan, columns_of, fit_clusters, inner, sweep
-from processing.quantitation.strangers import SIGNIFICANT, excess_of, fit_with_strangers, freedom_of
+from processing.quantitation.strangers import SIGNIFICANT, Leeway, excess_of, fit_with_strangers, freedom_of
 
 _STRAY_ERRORS = 4.0
 
 
 @kernel
-def fit_freely(
-    values: Complexes, count: int, lines: Records, clusters: Records, prior: Floats, tolerance_ppm: float
-) -> None:
+def fit_freely(values: Complexes, count: int, lines: Records, clusters: Records, prior: Floats, leeway: Leeway) -> None:
     """Fit each cluster with a shift and phases of its own, and find the strangers in it.
 
     A cluster whose shift is at odds with the others' may hide a stranger, and is fitted again with theirs.
@@ -30,14 +28,14 @@ def fit_freely(
             _guess_amplitudes(scan, index)
         for index, cluster in enumerate(scan.clusters):
             common = prior[row, :, 0].copy()
-            cluster.offset_variance = fit_with_strangers(scan, index, common, prior[row], tolerance_ppm)
+            cluster.offset_variance = fit_with_strangers(scan, index, common, prior[row], leeway)
             cluster.offset_ppm = common[0]
         agreed = prior[row].copy()
         agreed[0, 0], agreed[0, 1] = _agreed_offset(scan.clusters, prior[row, 0, 0], prior[row, 0, 1])
         for index, cluster in enumerate(scan.clusters):
             doubt = cluster.offset_variance + agreed[0, 1]
             if (cluster.offset_ppm - agreed[0, 0]) ** 2 > _STRAY_ERRORS**2 * doubt:
-                fit_with_strangers(scan, index, agreed[:, 0].copy(), agreed, tolerance_ppm)
+                fit_with_strangers(scan, index, agreed[:, 0].copy(), agreed, leeway)
 
 
 @kernel
@@ -53,7 +51,7 @@ def fit_jointly(
         scan = Scan(values[row], count, lines[row], clusters[row])
         before = np.array([cluster.chi_square for cluster in scan.clusters])
         for _ in range(4):
-            found = fit_clusters(scan, 0, len(before), common[row], prior[row], with_phases)
+            found = fit_clusters(scan, np.int64(0), len(before), common[row], prior[row], with_phases)  # type: ignore[arg-type]
             for one in range(len(found)):
                 variance[row, one] = found[one]
             if not (with_phases and _free_the_worst_phases(scan, before)):

@@ -1,6 +1,7 @@
 """Lines that are not targets: finding them in a cluster's residual, and adding them to its fit."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from processing.quantitation.cluster_fit import (
     Scan,
     add_scaled,
     columns_of,
+    copy_state,
     fill_shape,
     fit_clusters,
     inner,
@@ -24,6 +26,8 @@ MOST_STRANGERS = 10
 SIGNIFICANT = 32.0
 # A residual this small, beside the nearest target, is not worth a line.
 _NEGLIGIBLE_SHARE = 0.003
+# A line whose envelope is not exponential leaves a residual about this wide.
+_SHAPE_BINS = 4.0
 _TRIALS_PER_BIN = 4
 _NEAREST_BINS = 0.1
 # Nearer than this to a target, a residual may only mean that the target's shape is not quite the model's.
@@ -32,6 +36,13 @@ _LEAST_EXPLAINED = 0.9
 _LOCAL_BINS = 3.0
 # The leakage of any line beyond the cluster's bins is close to a sum of lines held at these distances.
 _OUTSIDE_BINS = np.array([0.5, 1.5, 3.5, 7.5, 15.5, 47.5])
+
+
+class Leeway(NamedTuple):
+    """How far a target may be from its place, and what share of it its own imperfect shape may leave unexplained."""
+
+    tolerance_ppm: float
+    shape_share: float
 
 
 @kernel
@@ -47,55 +58,59 @@ def freedom_of(cluster: Record) -> int:
 
 
 @kernel
-def fit_with_strangers(scan: Scan, index: int, common: Floats, prior: Floats, tolerance_ppm: float) -> float:
+def fit_with_strangers(scan: Scan, index: int, common: Floats, prior: Floats, leeway: Leeway) -> float:
     """Fit one cluster with free phases, adding lines while they are needed. Returns the variance of its shift."""
-    cluster, may_be_close = scan.clusters[index], True
+    cluster, refusals = scan.clusters[index], 0
     room = scan.lines[cluster.first_line : cluster.first_line + cluster.target_count + MOST_STRANGERS]
     cluster.inflation = 1.0
-    variance = fit_clusters(scan, index, index + 1, common, prior, False)[0]
+    variance = _fit_alone(scan, index, common, prior)
     while excess_of(cluster) > 0 and cluster.line_count < len(room):
-        position, decay, is_close = _best_candidate(scan, index, may_be_close)
+        position, decay, is_close = _best_candidate(scan, index, refusals == 0, leeway.shape_share)
         if math.isnan(position):
             break
         before, common_before, chi_square = room.copy(), common.copy(), cluster.chi_square
         if is_close:
-            _loosen(room[: cluster.target_count], tolerance_ppm)
-            variance = fit_clusters(scan, index, index + 1, common, prior, False)[0]
+            _loosen(room[: cluster.target_count], leeway.tolerance_ppm)
+            variance = _fit_alone(scan, index, common, prior)
         without, common_without, chi_without = room.copy(), common.copy(), cluster.chi_square
         local_without = _local_excess(scan, index, position)
-        _restore(room, before, common, common_before)
+        copy_state(room, before, common, common_before)
         _add_stranger(room[cluster.line_count], cluster, position, decay)
-        variance_with = fit_clusters(scan, index, index + 1, common, prior, False)[0]
+        variance_with = _fit_alone(scan, index, common, prior)
         if cluster.chi_square < chi_without - SIGNIFICANT / 2 and (
             not is_close or _local_excess(scan, index, position) <= (1 - _LEAST_EXPLAINED) * local_without
         ):
             variance = variance_with
             continue
-        _restore(room, without, common, common_without)
+        copy_state(room, without, common, common_without)
         cluster.line_count -= 1
         cluster.chi_square = chi_without
         if not is_close:
             break
-        may_be_close, cluster.is_misfit = False, cluster.is_misfit or chi_square - chi_without > SIGNIFICANT
+        refusals, cluster.is_misfit = refusals + 1, cluster.is_misfit or chi_square - chi_without > SIGNIFICANT
+    cluster.misfit_share = 0.0
     if excess_of(cluster) > 0:
         cluster.inflation = cluster.chi_square / freedom_of(cluster)
+        tallest = room[0]
+        for line in room[: cluster.target_count]:
+            tallest = line if abs(line.amplitude) > abs(tallest.amplitude) else tallest
+        power = abs(tallest.amplitude) ** 2 / (1 + 2 * max(tallest.decay, 0.0)) + SIGNIFICANT * cluster.sigma**2
+        cluster.misfit_share = cluster.sigma * math.sqrt(_local_excess(scan, index, tallest.position) / power)
     return variance * cluster.inflation
 
 
 @kernel
-def _restore(lines: np.ndarray, saved: np.ndarray, common: Floats, saved_common: Floats) -> None:
-    for row in range(len(lines)):
-        lines[row] = saved[row]
-    for row in range(len(common)):
-        common[row] = saved_common[row]
+def _fit_alone(scan: Scan, index: int, common: Floats, prior: Floats) -> float:
+    # A plain False would have numba compile the whole fit a second time, for that one value.
+    return fit_clusters(scan, index, index + 1, common, prior, np.bool_(False))[0]  # type: ignore[arg-type]
 
 
 @kernel
 def _loosen(targets: np.ndarray, tolerance_ppm: float) -> None:
-    """A lone line within the tolerance is the target, whatever its decay."""
+    """A lone line within the tolerance is the target, even if it decays somewhat faster or slower."""
     for line in targets:
         line.position_prior_variance = max(line.position_prior_variance, (line.bins_per_ppm * tolerance_ppm / 3) ** 2)
-        line.decay_prior_variance = max(line.decay_prior_variance, (1 + abs(line.decay_prior)) ** 2)
+        line.decay_prior_variance = max(line.decay_prior_variance, (0.1 + 0.4 * abs(line.decay_prior)) ** 2)
 
 
 @kernel
@@ -120,8 +135,8 @@ def _local_excess(scan: Scan, index: int, position: float) -> float:
 
 
 @kernel
-def _best_candidate(scan: Scan, index: int, may_be_close: bool) -> tuple[float, float, bool]:
-    """Where one more line would lower χ² most, its likely decay, and whether it is close to a target. NaN if nowhere."""
+def _best_candidate(scan: Scan, index: int, may_be_close: bool, shape_share: float) -> tuple[float, float, bool]:
+    """Where one more line would lower χ² most, or NaN; its likely decay; and whether it is close to a target."""
     cluster, columns = scan.clusters[index], columns_of(scan, index)
     lines = scan.lines[cluster.first_line : cluster.first_line + cluster.line_count]
     basis, residual, decay = columns[:-1:2].copy(), columns[-1], max(lines[0].decay_prior, 0.0)
@@ -138,11 +153,15 @@ def _best_candidate(scan: Scan, index: int, may_be_close: bool) -> tuple[float, 
             beyond = _OUTSIDE_BINS[(trial - inside) // 2]
             position = cluster.first_bin + (cluster.bin_count - 1 + beyond if trial % 2 else -beyond)
         nearest = target_distance = math.inf
-        target_size = 0.0
+        target_size = shape_size = 0.0
         for row, line in enumerate(lines):
-            nearest = min(nearest, abs(line.position - position))
-            if row < cluster.target_count and abs(line.position - position) < target_distance:
-                target_distance, target_size = abs(line.position - position), abs(line.amplitude)
+            distance = abs(line.position - position)
+            nearest = min(nearest, distance)
+            if row < cluster.target_count:
+                size = math.sqrt(line.amplitude.real**2 + line.amplitude.imag**2)
+                shape_size = max(shape_size, shape_share * size / (1 + (distance / _SHAPE_BINS) ** 2))
+                if distance < target_distance:
+                    target_distance, target_size = distance, size
         is_close = target_distance < _CLOSE_BINS * (1 + decay / 6)
         if nearest < _NEAREST_BINS or (is_close and not may_be_close):
             continue
@@ -152,6 +171,6 @@ def _best_candidate(scan: Scan, index: int, may_be_close: bool) -> tuple[float, 
         for row in basis:
             left -= abs(inner(row, shape)) ** 2
         fall = abs(inner(shape, residual)) ** 2 / max(left, 1e-9 * whole)
-        if fall > best_fall and fall > (_NEGLIGIBLE_SHARE * target_size) ** 2 * whole:
+        if fall > best_fall and fall > max(_NEGLIGIBLE_SHARE * target_size, shape_size) ** 2 * whole:
             best, best_fall = (position, decay, is_close), fall
     return best

@@ -1,0 +1,164 @@
+"""Quantifying known ions in every scan of a file."""
+
+import math
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ftms.errors import InputError
+from ftms.formats import open_recording
+from ftms.formats.files import PathLike, sha256_of
+from ftms.formats.impurities import read_impurities
+from ftms.formats.tables import write_table
+from ftms.formats.targets import Targets, read_targets
+from ftms.mass_laws import LedfordLaw
+from ftms.progress import Progress, ignore_progress
+from ftms.transient import Recording
+from processing.quantitation.known_ions import Abundances, Quantifier, QuantifySettings
+from scenarios import output
+from scenarios.report.quantify_page import Tally, render_quantify_report
+from scenarios.scoring.abundances import AbundanceScore
+from scenarios.summary import versions
+from twin.truth_file import read_scan_amplitudes, read_truth
+
+ABUNDANCES = "abundances.csv"
+
+_SAME_ION_PPM = 1.0
+
+
+def quantify_file(
+    path: PathLike,
+    targets: PathLike,
+    out: PathLike,
+    settings: QuantifySettings | None = None,
+    *,
+    impurities: PathLike | None = None,
+    sample_rate_hz: float | None = None,
+    field_t: float | None = None,
+    channel: int | None = None,
+    scans: Sequence[int] | None = None,
+    report: bool = True,
+    progress: Progress = ignore_progress,
+) -> dict[str, Any]:
+    """Write `abundances.csv` to the folder `out`, and return the summary.
+
+    `targets` is a file or a built-in set, and `impurities` a file or "natural". A simulated file is also scored.
+    """
+    settings = settings or QuantifySettings()
+    recording = with_field(open_recording(path, sample_rate_hz, channel), field_t)
+    like = recording[0]
+    listed = read_targets(targets, like.polarity)
+    table = None if impurities is None else read_impurities(impurities, listed)
+    lists = {"targets": targets, "impurities": impurities}
+    inputs = [*recording.files, *(Path(each) for each in lists.values() if each is not None)]
+    output.require_distinct([Path(out) / ABUNDANCES], inputs)
+    with output.staged_results(Path(out), inputs) as stage, ThreadPoolExecutor(1) as pool:
+        progress("Surveying the run", 0)
+        try:
+            quantifier = Quantifier(recording, listed, settings, table, scans)
+        except InputError as error:
+            raise InputError(str(error) if str(error).startswith(recording.source) else f"{path}: {error}") from None
+        checksum = pool.submit(sha256_of, recording.files[0])
+        tally = Tally(listed, len(quantifier.chosen))
+        scorer = _Scorer(recording.files[0], listed) if settings.delay_s == 0 else None
+        with (stage / ABUNDANCES).open("wb") as stream:
+            for block in quantifier.blocks():
+                progress("Fitting scans", tally.scan_count / len(quantifier.chosen))
+                stream.write(_rows(block, listed, stage / "block.csv", with_header=tally.scan_count == 0))
+                tally.add(block)
+                if scorer:
+                    scorer.add(block)
+        progress("Writing results", 0)
+        summary = {
+            "command": "quantify",
+            "settings": {
+                "quantify": settings.model_dump(mode="json"),
+                **{key: describe_source(each) for key, each in lists.items()},
+                "sample_rate_hz": sample_rate_hz,
+                "field_t": field_t,
+                "channel": channel,
+                "scans": None if scans is None else [min(scans), max(scans)],
+            },
+            "input": {
+                "source": recording.source,
+                "sha256": checksum.result(),
+                "scan_count": len(recording),
+                "sample_rate_hz": like.sample_rate_hz,
+                "duration_s": quantifier.duration_s,
+                "unit": like.unit,
+                "mass_law": like.mass_law.to_dict() if like.mass_law else None,
+                "provenance": dict(like.provenance),
+            },
+            **tally.figures(quantifier.learnt()),
+            "score": scorer.figures() if scorer else None,
+            "warnings": [*recording.warnings, *quantifier.warnings, *tally.warnings(settings)],
+            "versions": versions(),
+        }
+        if summary["score"]:
+            output.write_json(stage / output.SCORE, summary["score"])
+        if report:
+            page = render_quantify_report(Path(path).resolve().name, summary, tally)
+            (stage / output.REPORT).write_text(page, encoding="utf-8", errors="replace")
+        output.write_summary(stage, summary)
+    return summary
+
+
+def with_field(recording: Recording, field_t: float | None) -> Recording:
+    """With the mass law of an ideal ICR cell in this field, if one is given."""
+    if field_t is None:
+        return recording
+    if not 0 < field_t < math.inf:
+        raise InputError(f"The magnetic field must be a positive number of teslas, but is {field_t}.")
+    law = LedfordLaw.for_field(field_t)
+    return replace(recording, read_scan=lambda scan: replace(recording.read_scan(scan), mass_law=law))
+
+
+def describe_source(source: PathLike | None) -> dict[str, str] | None:
+    if source is None:
+        return None
+    return {"source": str(source), **({"sha256": sha256_of(Path(source))} if Path(source).is_file() else {})}
+
+
+def _rows(block: Abundances, targets: Targets, scratch: Path, with_header: bool) -> bytes:
+    def by_scan(names: Iterable[str]) -> dict[str, np.ndarray]:
+        return {name: np.repeat(getattr(block, name), len(targets)) for name in names}
+
+    measured = ("abundance", "abundance_error", "amplitude", "amplitude_error", "snr", "flags", "interfering_mz")
+    columns = {
+        **by_scan(["scan", "time_s"]),
+        "target": np.tile(targets.name, len(block.scan)),
+        "mz": np.tile(targets.mz, len(block.scan)),
+        **{name: getattr(block, name).ravel() for name in measured},
+        **by_scan(["offset_ppm"]),
+    }
+    write_table(scratch, columns)
+    text = scratch.read_bytes()
+    scratch.unlink()
+    return text if with_header else text.partition(b"\n")[2]
+
+
+class _Scorer:
+    """Does nothing unless the file holds the truth of each scan."""
+
+    def __init__(self, path: Path, targets: Targets) -> None:
+        self._path, self._score, self._ions = path, AbundanceScore(), None
+        if read_scan_amplitudes(path, slice(0)) is not None:
+            true_mz = read_truth(path).ions.mz
+            self._ions = np.searchsorted(
+                true_mz, np.outer([1 - 1e-6 * _SAME_ION_PPM, 1 + 1e-6 * _SAME_ION_PPM], targets.mz)
+            )
+
+    def add(self, block: Abundances) -> None:
+        first = int(block.scan.min())
+        if self._ions is None or (true := read_scan_amplitudes(self._path, slice(first, block.scan.max() + 1))) is None:
+            return
+        true = true[block.scan - first]
+        self._score.add(block, np.stack([true[:, low:high].sum(axis=1) for low, high in self._ions.T], axis=1))
+
+    def figures(self) -> dict[str, Any] | None:
+        figures = self._score.figures()
+        return figures if figures["count"] else None
