@@ -25,7 +25,7 @@ LINE = np.dtype(
         *((name, "f8") for name in ("position", "decay")),
         *((f"{name}_{part}", "f8") for name in ("position", "decay", "phase") for part in ("prior", "prior_variance")),
         *((name, "f8") for name in ("bins_per_ppm", "bins_per_shift", "phase_per_radian")),
-        *((f"{name}_variance", "f8") for name in ("radial", "tangential", "position", "decay")),
+        *((f"{name}_variance", "f8") for name in ("radial", "tangential", "position", "decay", "off_phase")),
     ]
 )
 # A cluster's lines start at `first_line`: its targets, then the strangers found so far. Its bins start at `first_bin`,
@@ -47,6 +47,7 @@ _NEGLIGIBLE_SIGMAS = 0.05
 _MIRROR_REACH_BINS = 2000
 _MOST_STEPS = 20
 _SETTLED = 0.1
+_PHASE_SLACK = 0.01
 _LONGEST_STEP_BINS = 0.25
 _LEAST_DECAY, _MOST_DECAY = -3.0, 200.0
 
@@ -185,8 +186,7 @@ def solved_system(scan: Scan, index: int, common: Floats, with_phases: bool) -> 
             known = cmath.exp(-1j * (line.phase_prior + line.phase_per_radian * common[2]))
             along, off = direction_of(line) * known, line.amplitude * known
             terms = along.imag, along.real, -off.real * line.phase_per_radian, -off.imag
-            variance = line.phase_prior_variance * (off.real**2 + line.radial_variance)
-            _add_prior(system, (at, at + 1, own + 2, last), terms, variance)
+            _add_prior(system, (at, at + 1, own + 2, last), terms, line.off_phase_variance)
     cluster.chi_square = system[last, last] * cluster.inflation
     sweep(system, own)
     return system
@@ -260,6 +260,10 @@ def fit_clusters(scan: Scan, first: int, stop: int, common: Floats, prior: Float
     """
     last = scan.clusters[stop - 1]
     lines = scan.lines[scan.clusters[first].first_line : last.first_line + last.line_count]
+    for line in lines:
+        # The allowance for the part of an amplitude that is off its known phase. It must not change between steps.
+        power = abs(line.amplitude) ** 2 + line.radial_variance
+        line.off_phase_variance = line.phase_prior_variance * power + _PHASE_SLACK * last.sigma**2
     best_lines, best_common, least_cost = lines.copy(), common.copy(), math.inf
     joint, variance = np.zeros((COMMON + 1, COMMON + 1)), np.empty(COMMON)
     for attempt in range(_MOST_STEPS):

@@ -26,7 +26,8 @@ MARGIN_BINS = 16
 
 _TELLING_SNR = 5.0
 _LOCK_ERROR_BINS = 0.4
-_SHIFT_BINS = 0.5
+_SHIFT_HZ = 2.0
+_SHORTEST_DECAY_S = 0.1
 _LEAST_SCATTER_PPM, _UNLEARNT_SCATTER_PPM = 0.02, 0.5
 _LEARNING_ROUNDS = 3
 _SHAPE_SNR, _SHAPE_MARGIN = 30.0, 3.0
@@ -77,30 +78,31 @@ class Fitter:
     ) -> None:
         self._layout, self._reader, self._tolerance_ppm = layout, reader, tolerance_ppm
         self._slots = np.arange(len(layout.rows)) + MOST_STRANGERS * layout.cluster_of
-        self._per_radian = layout.frequency_hz / layout.frequency_hz.mean()
+        self._per_radian = layout.relative_frequency
         self._first_delay_s = float(survey.start_delay_s[0])
-        self._lock_variance = (_LOCK_ERROR_BINS / np.abs(layout.bins_per_ppm).max()) ** 2
+        self._lock_variance = min(_LOCK_ERROR_BINS / np.abs(layout.bins_per_ppm).max(), search_ppm + 1e-3) ** 2
         self._matcher = Matcher(layout, reader, search_ppm, tolerance_ppm)
         self._lock = self._matcher.lock(survey)
         self.knowledge = self._first_knowledge(self._lock, survey)
-        offset_ppm = self._lock.track_ppm
+        modes = self._lock.track
         self.shape_share = _SHAPE_MARGIN * self._usual_misfit_share(survey)
         for _ in range(_LEARNING_ROUNDS):
-            fitted = self._fit_freely(survey, offset_ppm)
+            fitted = self._fit_freely(survey, modes)
             self.knowledge = self._learn(fitted, survey)
-            offset_ppm = np.where(fitted.is_telling().any(axis=1), fitted.common[:, 0], self.knowledge.track_ppm)
+            is_found = fitted.is_telling().any(axis=1, keepdims=True)
+            modes = np.where(is_found, fitted.common[:, :2], np.outer(self.knowledge.track_ppm, [1, 0]))
         self._lock = replace(self._lock, position_bins=self.knowledge.position.mean)
         if learn_phases:
-            fitted = self._fit_freely(survey, offset_ppm)
+            fitted = self._fit_freely(survey, modes)
             phase, turn_variance = pool_phases(self._phases(fitted, survey), self._per_radian)
             self.knowledge = replace(self.knowledge, phase=phase, turn_variance=turn_variance)
 
     def fit(self, spectra: LocalSpectra) -> Fitted:
         known = self.knowledge
         expected_ppm = np.interp(spectra.scans, known.track_scans, known.track_ppm)
-        locked_ppm = self._matcher.follow(spectra, self._lock, expected_ppm)
-        prior = self._prior(locked_ppm)
-        fitted = self._fit_freely(spectra, locked_ppm)
+        modes = self._matcher.follow(spectra, self._lock, expected_ppm)
+        prior = self._prior(modes)
+        fitted = self._fit_freely(spectra, modes)
         with_phases = bool(np.isfinite(known.phase.variance).any())
         if with_phases:
             if known.turn_variance > 0.1**2:
@@ -110,7 +112,7 @@ class Fitter:
             fitted = self._fit_jointly(spectra, fitted, prior, True)
         offsets = without_prior(fitted.common[:, 0], fitted.common_variance[:, 0], Belief(*prior[:, 0].T))
         offsets.variance[~fitted.is_telling().any(axis=1)] = np.inf
-        doubt = known.track_variance + (locked_ppm - expected_ppm) ** 2
+        doubt = known.track_variance + (modes[:, 0] - expected_ppm) ** 2
         drift = drift_from_neighbours(offsets, Belief(expected_ppm, doubt))
         prior[:, 0, 0], prior[:, 0, 1] = drift.mean, drift.variance
         return self._fit_jointly(spectra, fitted, prior, with_phases)
@@ -118,7 +120,7 @@ class Fitter:
     def _usual_misfit_share(self, survey: LocalSpectra) -> float:
         """What nearly all strong targets leave unexplained is their shape, and no stranger."""
         self.shape_share = 1.0
-        fitted = self._fit_freely(survey, self._lock.track_ppm)
+        fitted = self._fit_freely(survey, self._lock.track)
         size = np.maximum.reduceat(np.abs(fitted.of_targets("amplitude")), self._layout.bounds[:-1], axis=1)
         is_strong = size > _SHAPE_SNR * survey.sigma
         strong = np.flatnonzero(is_strong.any(axis=0))
@@ -127,7 +129,7 @@ class Fitter:
         if len(strong) < 3:
             # With so few to compare, it is a stranger if one more line accounts for all of it.
             self.shape_share = 0.0
-            clusters = self._fit_freely(survey, self._lock.track_ppm).clusters[is_strong]
+            clusters = self._fit_freely(survey, self._lock.track).clusters[is_strong]
             if (
                 np.median(clusters["inflation"]) < 2
                 and np.median(clusters["line_count"] - clusters["target_count"]) < 3
@@ -143,15 +145,17 @@ class Fitter:
     def _first_knowledge(self, lock: Lock, survey: LocalSpectra) -> Knowledge:
         ones, slope = np.ones(len(self._slots)), np.abs(self._layout.bins_per_ppm)
         position = Belief(lock.position_bins, np.minimum(slope * self._tolerance_ppm / 2, 0.25) ** 2)
-        decay = Belief(lock.decay * ones, (1 + lock.decay / 2) ** 2 * ones)
-        return Knowledge(position, decay, Belief(0 * ones, np.inf * ones), 1.0, survey.scans, lock.track_ppm, np.inf)
+        # Ions hardly decay in a very short record, and there a wrong guess is slow to wear off.
+        shortness = min(self._layout.duration_s / _SHORTEST_DECAY_S, 1.0) if lock.decay < 1 else 1.0
+        decay = Belief(lock.decay * shortness**2 * ones, ((1 + lock.decay / 2) * shortness) ** 2 * ones)
+        return Knowledge(position, decay, Belief(0 * ones, np.inf * ones), 1.0, survey.scans, lock.track[:, 0], np.inf)
 
     def _learn(self, fitted: Fitted, survey: LocalSpectra) -> Knowledge:
         known, slope, is_telling = self.knowledge, self._layout.bins_per_ppm, fitted.is_telling()
         # Each line is judged against its own prior, which the search for strangers may have loosened.
         found = {}
         for name, shared in (
-            ("position", fitted.common[:, :2] @ np.stack([slope, 1 - self._per_radian])),
+            ("position", fitted.common[:, :2] @ self._layout.modes),
             ("decay", 0),
         ):
             prior = Belief(fitted.of_targets(f"{name}_prior"), fitted.of_targets(f"{name}_prior_variance"))
@@ -196,13 +200,14 @@ class Fitter:
     def _waiting_rad(self, spectra: LocalSpectra) -> Floats:
         return 2 * np.pi * np.outer(spectra.start_delay_s - self._first_delay_s, self._layout.frequency_hz)
 
-    def _prior(self, offset_ppm: Floats) -> Floats:
-        prior = np.zeros((len(offset_ppm), COMMON, 2))
-        prior[:, 0, 0], prior[:, :, 1] = offset_ppm, (self._lock_variance, _SHIFT_BINS**2, self.knowledge.turn_variance)
+    def _prior(self, modes: Floats) -> Floats:
+        prior = np.zeros((len(modes), COMMON, 2))
+        shift_bins = min(_LOCK_ERROR_BINS, _SHIFT_HZ * self._layout.duration_s)
+        prior[:, :2, 0], prior[:, :, 1] = modes, (self._lock_variance, shift_bins**2, self.knowledge.turn_variance)
         return prior
 
-    def _fit_freely(self, spectra: LocalSpectra, offset_ppm: Floats) -> Fitted:
-        lines, clusters, prior = *self._start(spectra, offset_ppm), self._prior(offset_ppm)
+    def _fit_freely(self, spectra: LocalSpectra, modes: Floats) -> Fitted:
+        lines, clusters, prior = *self._start(spectra, modes), self._prior(modes)
         fit_freely(
             spectra.values,
             self._layout.sample_count,
@@ -219,10 +224,10 @@ class Fitter:
         variance = fit_jointly(spectra.values, count, fitted.lines, fitted.clusters, fitted.common, prior, with_phases)
         return replace(fitted, common_variance=variance)
 
-    def _start(self, spectra: LocalSpectra, offset_ppm: Floats) -> tuple[Records, Records]:
+    def _start(self, spectra: LocalSpectra, modes: Floats) -> tuple[Records, Records]:
         layout, reader, known, first = self._layout, self._reader, self.knowledge, self._layout.bounds[:-1]
-        position = known.position.mean + np.outer(offset_ppm, layout.bins_per_ppm)
-        lines = np.zeros((len(offset_ppm), self._slots[-1] + 1 + MOST_STRANGERS), LINE)
+        position = known.position.mean + modes @ layout.modes
+        lines = np.zeros((len(modes), self._slots[-1] + 1 + MOST_STRANGERS), LINE)
         for name, value in {
             "position": position,
             "decay": known.decay.mean,
@@ -233,7 +238,7 @@ class Fitter:
             "phase_prior": known.phase.mean + self._waiting_rad(spectra),
             "phase_prior_variance": known.phase.variance,
             "bins_per_ppm": layout.bins_per_ppm,
-            "bins_per_shift": 1 - self._per_radian,
+            "bins_per_shift": layout.modes[1],
             "phase_per_radian": self._per_radian,
         }.items():
             lines[name][:, self._slots] = value

@@ -36,6 +36,18 @@ class Layout:
     warnings: tuple[str, ...]
 
     @property
+    def relative_frequency(self) -> Floats:
+        return self.frequency_hz / self.frequency_hz.mean()
+
+    @property
+    def modes(self) -> Floats:
+        """The bins by which each target moves, for a drift of 1 ppm and for a shift of 1 bin.
+
+        Space charge in an ICR cell shifts all frequencies alike. The second row is what the first cannot mimic of that.
+        """
+        return np.stack([self.bins_per_ppm, 1 - self.relative_frequency])
+
+    @property
     def cluster_of(self) -> Integers:
         return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
 

@@ -5,7 +5,7 @@ for ions that are there, however weak or strong, so no one tall peak can outvote
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -23,6 +23,7 @@ FOUND = 0.4
 SIGMA_PER_DEVIATION = 1.4826
 
 _STEP_BINS = 0.25
+_MOST_SHIFT_BINS = 4.0
 _MOST_VOTERS = 96
 _MOST_TRIALS = 4001
 _TRIAL_DECAYS = (0.5, 4.0, 16.0)
@@ -34,9 +35,9 @@ _MOVING_COST_PER_TOLERANCE = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Lock:
-    """`track_ppm` has the common offset of each scan. `position_bins` is each target's place at no offset."""
+    """`track` has each scan's two common modes. `position_bins` is each target's place at no offset."""
 
-    track_ppm: Floats
+    track: Floats
     position_bins: Floats
     decay: float
     voters: Integers
@@ -45,64 +46,78 @@ class Lock:
 class Matcher:
     def __init__(self, layout: Layout, reader: BinReader, search_ppm: float, tolerance_ppm: float) -> None:
         self._layout, self._reader, self._search_ppm, self._tolerance_ppm = layout, reader, search_ppm, tolerance_ppm
-        self.step_ppm = _STEP_BINS / float(np.abs(layout.bins_per_ppm).max())
+        self._step_ppm = _STEP_BINS / float(np.abs(layout.bins_per_ppm).max())
 
     def lock(self, spectra: LocalSpectra) -> Lock:
         """From scans that are spread over the run."""
-        layout, cluster_count = self._layout, len(self._layout.bounds) - 1
-        voters = np.unique(np.linspace(0, cluster_count - 1, _MOST_VOTERS).astype(np.int64))
-        track_ppm, position_bins = self._rough_track(spectra, voters), layout.position_bins
-        trials = self._trials(self._tolerance_ppm)
-        everyone = np.arange(cluster_count)
+        layout, everyone = self._layout, np.arange(len(self._layout.bounds) - 1)
+        voters = np.unique(np.linspace(0, everyone[-1], _MOST_VOTERS).astype(np.int64))
+        rough_ppm, trials = self._rough_track(spectra, voters), self._trials(self._tolerance_ppm)
+        track = np.stack([rough_ppm, 0 * rough_ppm], axis=1)
 
         def pooled(decay: float, clusters: Integers) -> Floats:
-            match = self._matches(spectra, track_ppm, trials, position_bins, decay, clusters)
-            return np.sort(match, axis=0)[-max(len(match) // 20, min(len(match), 3)) :].mean(axis=0)
+            """The mean over scans, scaled up to the best few, as an ion may be there in those only."""
+            match = self._matches(spectra, track, trials, layout.position_bins, decay, clusters)
+            mean, best = match.mean(axis=0), np.sort(match.max(axis=2), axis=0)[-3:].mean(axis=0)
+            return mean * (best / np.maximum(mean.max(axis=1), 1e-300))[:, np.newaxis]
 
         decay = max(_TRIAL_DECAYS, key=lambda decay: float(pooled(decay, voters).max(axis=1).sum()))
+        if len(track) > 1:
+            track = self.follow(spectra, Lock(track, layout.position_bins, decay, voters), rough_ppm)
         for _ in range(2):
             match = pooled(decay, everyone)
-            own_ppm = self._own_offsets_ppm(match, trials)
+            own_bins = self._own_offsets_ppm(match, trials)[layout.cluster_of] * layout.bins_per_ppm
             voters = np.sort(np.argsort(-match.max(axis=1))[:_MOST_VOTERS])
-            placed_bins = position_bins + own_ppm[layout.cluster_of] * layout.bins_per_ppm
-            track_ppm = self.follow(spectra, Lock(track_ppm, placed_bins, decay, voters), track_ppm)
-        return Lock(track_ppm, placed_bins, decay, voters)
+            lock = Lock(track, layout.position_bins + own_bins, decay, voters)
+            track = self.follow(spectra, lock, rough_ppm)
+        return replace(lock, track=track)
 
     def follow(self, spectra: LocalSpectra, lock: Lock, expected_ppm: Floats) -> Floats:
-        """Each scan's offset, to a quarter of a bin. One cluster alone moves it by about the tolerance at most."""
-        trials = self._trials(self._search_ppm)
-        votes = self._matches(spectra, expected_ppm, trials, lock.position_bins, lock.decay, lock.voters).sum(axis=1)
-        pull = np.minimum(np.abs(trials) / (2 * self._tolerance_ppm), 1)
-        best = np.argmax(votes - _FAR_COST * pull**2 - 0.1 * pull, axis=1)
-        return expected_ppm + np.where(votes[np.arange(len(best)), best] > FOUND, trials[best], 0)
+        """Each scan's two modes, to a quarter of a bin. One cluster alone moves them by about the tolerance at most."""
+        trials, expected = self._trials(self._search_ppm), np.stack([expected_ppm, 0 * expected_ppm], axis=1)
+        match = self._matches(spectra, expected, trials, lock.position_bins, lock.decay, lock.voters)
+        slope, spread = self._layout.modes[:, self._layout.bounds[lock.voters]]
+        reach = math.floor(_MOST_SHIFT_BINS * np.abs(spread).max() / _STEP_BINS) * (len(slope) > 2 and len(trials) > 1)
+        shifts = np.linspace(-_MOST_SHIFT_BINS, _MOST_SHIFT_BINS, 2 * reach + 1) * (reach > 0)
+        votes = np.zeros((len(match), len(shifts), len(trials)))
+        padded = np.pad(match, ((0, 0), (0, 0), (1, 1)))
+        for voter in range(len(slope)):
+            steps = np.rint(shifts * spread[voter] / slope[voter] / _step_of(trials)).astype(np.int64)
+            votes += padded[:, voter, np.add.outer(steps, np.arange(1, len(trials) + 1)).clip(0, len(trials) + 1)]
+        pull = np.minimum(np.hypot(trials / (2 * self._tolerance_ppm), shifts[:, np.newaxis]), 1)
+        best = np.argmax((votes - _FAR_COST * pull**2 - 0.1 * pull).reshape(len(votes), -1), axis=1)
+        shift, trial = np.divmod(best, len(trials))
+        is_found = votes[np.arange(len(best)), shift, trial] > FOUND
+        return expected + np.stack([trials[trial], shifts[shift]], axis=1) * is_found[:, np.newaxis]
 
     def _trials(self, reach_ppm: float) -> Floats:
-        count = min(math.ceil(reach_ppm / self.step_ppm), _MOST_TRIALS // 2)
+        count = min(math.ceil(reach_ppm / self._step_ppm), _MOST_TRIALS // 2)
         return np.linspace(-reach_ppm, reach_ppm, 2 * count + 1)
 
     def _matches(
         self,
         spectra: LocalSpectra,
-        center_ppm: Floats,
+        center: Floats,
         trials: Floats,
         position_bins: Floats,
         decay: float,
         clusters: Integers,
     ) -> Floats:
         """By scan, cluster and trial."""
-        layout, reader = self._layout, self._reader
-        match = np.zeros((len(center_ppm), len(clusters), len(trials)))
+        layout, reader, all_modes = self._layout, self._reader, self._layout.modes
+        match = np.zeros((len(center), len(clusters), len(trials)))
         for place, cluster in enumerate(clusters.tolist()):
             lines, low, high = slice(*layout.bounds[cluster : cluster + 2]), reader.low[cluster], reader.high[cluster]
             values = np.ascontiguousarray(spectra.values[:, low + reader.shift[cluster] : high + reader.shift[cluster]])
-            shift_bins = np.add.outer(center_ppm, trials) * layout.bins_per_ppm[lines].mean()
+            modes = all_modes[:, lines].mean(axis=1)
+            shift_bins = np.add.outer(center @ modes, trials * modes[0])
             sigma = np.ascontiguousarray(spectra.sigma[:, cluster])
             match[:, place] = _match(values, sigma, position_bins[lines] - low, shift_bins, decay, layout.sample_count)
         return match
 
     def _rough_track(self, spectra: LocalSpectra, voters: Integers) -> Floats:
-        trials, zero = self._trials(FAR_REACH * self._search_ppm), np.zeros(len(spectra.scans))
-        step_ppm = np.ptp(trials) / max(len(trials) - 1, 1) or 1.0
+        trials, zero = self._trials(FAR_REACH * self._search_ppm), np.zeros((len(spectra.scans), 2))
+        step_ppm = _step_of(trials)
         votes = np.zeros((len(zero), len(trials)))
         for voter in voters:
             match = np.maximum(
@@ -140,18 +155,25 @@ class Matcher:
         return np.where(np.abs(own_ppm * slope) > _STEP_BINS, own_ppm, 0)
 
 
+def _step_of(trials: Floats) -> float:
+    return float(trials[1] - trials[0]) if len(trials) > 1 else 1.0
+
+
 @kernel
 def _match(
     values: Complexes, sigma: Floats, position_bins: Floats, shift_bins: Floats, decay: float, count: int
 ) -> Floats:
     """The lines' shapes repeat with each whole bin, so they are made once for each sixteenth of one."""
-    margin = 2 + int(decay / 3)
+    margin = 3 + int(decay / 3)
     first = math.floor(position_bins[0]) - margin
     width = math.ceil(position_bins[-1]) + margin + 2 - first
-    bases, slope = np.ones((16, len(position_bins) + 1, width), np.complex128), np.empty(width, np.complex128)
+    bases, slope = np.ones((16, len(position_bins) + 2, width), np.complex128), np.empty(width, np.complex128)
     for fraction in range(16):
+        # The first two shapes take up the leakage of other lines.
+        for place in range(width):
+            bases[fraction, 1, place] = place
         for line, position in enumerate(position_bins):
-            fill_shape(position + fraction / 16, decay, first, count, bases[fraction, line + 1], slope)
+            fill_shape(position + fraction / 16, decay, first, count, bases[fraction, line + 2], slope)
         orthonormalize(bases[fraction])
     match = np.zeros(shift_bins.shape)
     for scan in range(len(values)):
@@ -161,11 +183,14 @@ def _match(
                 continue
             near, basis = values[scan, first + whole : first + whole + width], bases[fraction]
             noise, explained = sigma[scan] ** 2, 0.0
-            for line in range(1, len(basis)):
+            for line in range(2, len(basis)):
                 part = inner(basis[line], near)
                 explained += part.real**2 + part.imag**2 - 2 * noise
-            flat = inner(basis[0], near)
-            power = max(inner(near, near).real - flat.real**2 - flat.imag**2 - 2 * (width - 1) * noise, explained)
+            leakage = 0.0
+            for line in range(2):
+                part = inner(basis[line], near)
+                leakage += part.real**2 + part.imag**2
+            power = max(inner(near, near).real - 0.97 * leakage - 2 * (width - 2) * noise, explained)
             match[scan, trial] = (max(explained, 0.0) / (max(power, 0.0) + _NOISE_ALLOWANCE * noise)) ** 2
     return match
 

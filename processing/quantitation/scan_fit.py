@@ -11,9 +11,17 @@ import numpy as np
 from ftms.arrays import Complexes, Floats
 from ftms.numerics.compiled import kernel
 from processing.quantitation.cluster_fit import Records, Scan, columns_of, fit_clusters, inner, sweep
-from processing.quantitation.strangers import SIGNIFICANT, Leeway, excess_of, fit_with_strangers, freedom_of
+from processing.quantitation.strangers import (
+    SIGNIFICANT,
+    Leeway,
+    add_dominant_stranger,
+    excess_of,
+    fit_with_strangers,
+    freedom_of,
+)
 
 _STRAY_ERRORS = 4.0
+_MOST_DOMINANT = 4
 
 
 @kernel
@@ -26,6 +34,13 @@ def fit_freely(values: Complexes, count: int, lines: Records, clusters: Records,
         scan = Scan(values[row], count, lines[row], clusters[row])
         for index in range(len(scan.clusters)):
             _guess_amplitudes(scan, index)
+        for index, cluster in enumerate(scan.clusters):
+            for _ in range(_MOST_DOMINANT):
+                line_count = cluster.line_count
+                add_dominant_stranger(scan, index, leeway.shape_share)
+                if cluster.line_count == line_count:
+                    break
+                _guess_amplitudes(scan, index)
         for index, cluster in enumerate(scan.clusters):
             common = prior[row, :, 0].copy()
             cluster.offset_variance = fit_with_strangers(scan, index, common, prior[row], leeway)

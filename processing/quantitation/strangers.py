@@ -35,7 +35,7 @@ _CLOSE_BINS = 1.5
 _LEAST_EXPLAINED = 0.9
 _LOCAL_BINS = 3.0
 # The leakage of any line beyond the cluster's bins is close to a sum of lines held at these distances.
-_OUTSIDE_BINS = np.array([0.5, 1.5, 3.5, 7.5, 15.5, 47.5])
+_OUTSIDE_BINS = np.array([0.5, 1.5, 2.5, 3.5, 7.5, 15.5, 47.5])
 
 
 class Leeway(NamedTuple):
@@ -55,6 +55,19 @@ def excess_of(cluster: Record) -> float:
 @kernel
 def freedom_of(cluster: Record) -> int:
     return max(2 * (cluster.bin_count - 1 - cluster.line_count), 2)
+
+
+@kernel
+def add_dominant_stranger(scan: Scan, index: int, shape_share: float) -> None:
+    """Before any line may move, as one that outweighs the targets would drag them to itself."""
+    cluster, residual = scan.clusters[index], columns_of(scan, index)[-1]
+    left = inner(residual, residual).real - 2 * (cluster.bin_count + SIGNIFICANT) * cluster.sigma**2
+    for line in scan.lines[cluster.first_line : cluster.first_line + cluster.line_count]:
+        left -= 0.5 * abs(line.amplitude) ** 2 / (1 + 2 * max(line.decay, 0.0))
+    if left > 0:
+        position, decay, is_close = _best_candidate(scan, index, left > 0, shape_share)
+        if not (is_close or math.isnan(position)):
+            _add_stranger(scan.lines[cluster.first_line + cluster.line_count], cluster, position, decay)
 
 
 @kernel
@@ -115,7 +128,7 @@ def _loosen(targets: np.ndarray, tolerance_ppm: float) -> None:
 
 @kernel
 def _add_stranger(line: Record, cluster: Record, position: float, decay: float) -> None:
-    is_held = not cluster.first_bin <= position <= cluster.first_bin + cluster.bin_count - 1
+    is_held = not cluster.first_bin - 3 <= position <= cluster.first_bin + cluster.bin_count + 2
     line.amplitude, line.phase_prior_variance = 0j, math.inf
     line.position, line.decay = line.position_prior, line.decay_prior = position, decay
     line.position_prior_variance = 1e-8 if is_held else 0.25 * (1 + abs(decay) / 4) ** 2
