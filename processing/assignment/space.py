@@ -24,9 +24,10 @@ MAX_CANDIDATES = 30_000_000
 MOST_DBE = 60
 
 # Minus the log of the odds of one more atom, before the sample is seen.
-_RARITY = {"O": 0.02, "N": 0.9, "S": 1.2, "P": 2.0}
+_RARITY = {"N": 0.9, "S": 1.2, "P": 2.0}
 _OTHER_RARITY = 2.0
 _CHARGE_RARITY = 2.0
+_RADICAL_ANION_RARITY = 1.0
 # No flat, fused ring system has more rings and double bonds for each skeletal atom.
 _PLANAR_LIMIT = 0.9
 _CARBON_RADIX, _DBE_RADIX, _OXYGEN_RADIX = MOST_OF_ONE_ATOM + 8, MOST_DBE + 4, MOST_OF_ONE_ATOM + 4
@@ -130,7 +131,7 @@ class Space:
         series, charge = self.series, np.abs(self.families.charge)[self.series.family]
         low = np.maximum((low_mz * charge - series.base_da) / CH2_DA - 0.5, series.fewest_carbons - 0.5)
         high = np.minimum((high_mz * charge - series.base_da) / CH2_DA + 0.5, series.most_carbons + 0.5)
-        return np.bincount(series.family, np.maximum(high - low, 0), len(self.families)) + 1
+        return np.bincount(series.family, np.maximum(high - low, 0), len(self.families)).astype(np.float64) + 1
 
     def likeliest(self, series_count: int) -> Self:
         """Without the rarest families."""
@@ -141,22 +142,27 @@ class Space:
 
 
 def build_space(
-    ranges: Mapping[str, tuple[int, int]], ion_types: Sequence[IonType], charges: Sequence[int], highest_mz: float
+    ranges: Mapping[str, tuple[int, int]], ion_types: Sequence[IonType], charges: Sequence[int], highest_mz: float, oxygen_rarity: float
 ) -> Space:
     """`charges` are signed. Molecules have whole numbers of rings and double bonds, from 0 to `MOST_DBE`."""
     adducts = (atom for kind in ion_types for atom in kind.change())
     atoms = tuple(dict.fromkeys(["C", "H", *ranges, *adducts]))
-    spans = [range(1) if atom in ("C", "H") else range(ranges.get(atom, (0, 0))[0], ranges.get(atom, (0, 0))[1] + 1) for atom in atoms]
+    spans = [
+        range(1) if atom in ("C", "H") else range(ranges.get(atom, (0, 0))[0], ranges.get(atom, (0, 0))[1] + 1)
+        for atom in atoms
+    ]
     series_count = math.prod(map(len, spans)) * len(ion_types) * len(charges) * (MOST_DBE + 1)
     require_at_most(min(series_count, 10**300), MAX_SERIES, "series of formulas", "Narrow --elements or --ions.")
-    families = _families(atoms, spans, sorted(ion_types, key=lambda kind: kind.rarity), charges)
+    families = _families(atoms, spans, sorted(ion_types, key=lambda kind: kind.rarity), charges, oxygen_rarity)
     series = _series(atoms, families, ranges.get("C", (0, 0)), ranges.get("H", (0, 0)), highest_mz)
     if len(series) == 0:
         raise InputError(f"No molecule with these elements has an ion below m/z {highest_mz:.0f}. Widen --elements.")
     return Space(atoms, tuple(sorted(ion_types, key=lambda kind: kind.rarity)), families, series)
 
 
-def _families(atoms: Sequence[str], spans: list[range], ion_types: Sequence[IonType], charges: Sequence[int]) -> Families:
+def _families(
+    atoms: Sequence[str], spans: list[range], ion_types: Sequence[IonType], charges: Sequence[int], oxygen_rarity: float
+) -> Families:
     varied = [index for index, span in enumerate(spans) if len(span) > 1]
     classes = np.tile([span[0] for span in spans], (math.prod(map(len, spans)), 1))
     classes[:, varied] += np.indices([len(spans[index]) for index in varied]).reshape(len(varied), len(classes)).T
@@ -165,8 +171,9 @@ def _families(atoms: Sequence[str], spans: list[range], ion_types: Sequence[IonT
     )
     changes = np.array([[change.get(atom, 0) for atom in atoms] for change in map(IonType.change, ion_types)])
     molecule, is_oxygen = classes[row], np.array(atoms) == "O"
-    rarity = molecule @ [_RARITY.get(atom, _OTHER_RARITY) for atom in atoms] + _CHARGE_RARITY * (np.abs(charge) - 1)
+    rarity = molecule @ [{**_RARITY, "O": oxygen_rarity}.get(atom, _OTHER_RARITY) for atom in atoms] + _CHARGE_RARITY * (np.abs(charge) - 1)
     rarity += np.array([each.rarity for each in ion_types])[kind]
+    rarity += _RADICAL_ANION_RARITY * ((charge < 0) & ~changes.any(axis=1)[kind])
     group = _first_alike(np.column_stack([kind, charge, molecule[:, ~is_oxygen]]))
     added = changes[kind] * np.abs(charge)[:, np.newaxis]
     return Families(molecule, added, kind, charge, group, molecule @ is_oxygen, rarity - rarity.min())
@@ -179,7 +186,8 @@ def _series(
         return (families.molecule @ np.isin([element_of(atom) for atom in atoms], elements))[:, np.newaxis]
 
     dbe, masses_da = np.arange(MOST_DBE + 1), np.array([isotopes_of(atom)[0].mass_da for atom in atoms])
-    hydrogen = (2 + families.molecule @ [valence_of(atom) - 2 for atom in atoms])[:, np.newaxis] - 2 * dbe
+    spare_bonds: Integers = np.array([valence_of(atom) - 2 for atom in atoms])
+    hydrogen = (2 + families.molecule @ spare_bonds)[:, np.newaxis] - 2 * dbe
     rest_da = (families.molecule + families.added) @ masses_da - families.charge * ELECTRON_MASS_DA
     base_da = rest_da[:, np.newaxis] + hydrogen * masses_da[1]
     fewest = np.maximum(np.maximum(hydrogens[0], -families.added[:, 1:2]) - hydrogen + 1, 2 * carbons[0]) // 2
@@ -191,7 +199,11 @@ def _series(
     most = np.minimum(np.minimum((hydrogens[1] - hydrogen) // 2, carbons[1]), heaviest.astype(np.int64))
     family, dbe = np.nonzero(fewest <= most)
     series = Series(
-        base_da[family, dbe] % CH2_DA, base_da[family, dbe], family, dbe, *(each[family, dbe] for each in (hydrogen, fewest, most))
+        base_da[family, dbe] % CH2_DA,
+        base_da[family, dbe],
+        family,
+        dbe,
+        *(each[family, dbe] for each in (hydrogen, fewest, most)),
     )
     # Two kinds of ion can have the same atoms, as M + NH₄ and M′ + H do. The commoner kind stands for both.
     ion = families.molecule + families.added
