@@ -27,6 +27,7 @@ MARGIN_BINS = 16
 _TELLING_SNR = 5.0
 _LOCK_ERROR_BINS = 0.4
 _SHIFT_HZ = 2.0
+_OVERLAP_BINS = 1.0
 _SHORTEST_DECAY_S = 0.1
 _LEAST_SCATTER_PPM, _UNLEARNT_SCATTER_PPM = 0.02, 0.5
 _LEARNING_ROUNDS = 3
@@ -86,9 +87,9 @@ class Fitter:
         self.knowledge = self._first_knowledge(self._lock, survey)
         modes = self._lock.track
         self.shape_share = _SHAPE_MARGIN * self._usual_misfit_share(survey)
-        for _ in range(_LEARNING_ROUNDS):
+        for done in range(_LEARNING_ROUNDS):
             fitted = self._fit_freely(survey, modes)
-            self.knowledge = self._learn(fitted, survey)
+            self.knowledge = self._learn(fitted, survey, done == 0)
             is_found = fitted.is_telling().any(axis=1, keepdims=True)
             modes = np.where(is_found, fitted.common[:, :2], np.outer(self.knowledge.track_ppm, [1, 0]))
         self._lock = replace(self._lock, position_bins=self.knowledge.position.mean)
@@ -150,8 +151,14 @@ class Fitter:
         decay = Belief(lock.decay * shortness**2 * ones, ((1 + lock.decay / 2) * shortness) ** 2 * ones)
         return Knowledge(position, decay, Belief(0 * ones, np.inf * ones), 1.0, survey.scans, lock.track[:, 0], np.inf)
 
-    def _learn(self, fitted: Fitted, survey: LocalSpectra) -> Knowledge:
+    def _learn(self, fitted: Fitted, survey: LocalSpectra, is_first: bool) -> Knowledge:
         known, slope, is_telling = self.knowledge, self._layout.bins_per_ppm, fitted.is_telling()
+        is_sound = is_telling & (fitted.clusters["is_misfit"] == 0)[:, self._layout.cluster_of]
+        gaps_bins = np.diff(self._layout.position_bins, prepend=-np.inf, append=np.inf)
+        overlaps = np.minimum(gaps_bins[:-1], gaps_bins[1:]) < _OVERLAP_BINS
+        # Under loose priors, lines that overlap trade errors. So lone lines go first, and tighten the priors.
+        if is_first and (is_sound & ~overlaps).any():
+            is_sound &= ~overlaps
         # Each line is judged against its own prior, which the search for strangers may have loosened.
         found = {}
         for name, shared in (
@@ -160,7 +167,7 @@ class Fitter:
         ):
             prior = Belief(fitted.of_targets(f"{name}_prior"), fitted.of_targets(f"{name}_prior_variance"))
             found[name] = without_prior(fitted.of_targets(name) - shared, fitted.of_targets(f"{name}_variance"), prior)
-            found[name].variance[~is_telling] = np.inf
+            found[name].variance[~is_sound | (overlaps & (found[name].variance > 3 * prior.variance))] = np.inf
         # Positions are pooled in ppm, about where the lock put them.
         origin = self._lock.position_bins
         in_ppm = pool_lines(

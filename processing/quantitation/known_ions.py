@@ -144,7 +144,7 @@ class Quantifier:
         size = np.abs(value)
         amplitude = np.where(is_opposed, -size, size)
         pull, interfering_bins = self._strongest_stranger(fitted)
-        is_interfered = pull > np.maximum(2 * error, _INTERFERING_SHARE * size)
+        is_interfered = pull > np.maximum(_WEAK_ERRORS * clusters["sigma"], _INTERFERING_SHARE * size)
         is_poor = clusters["misfit_share"] > max(_MISFIT_SHARE, self._fitter.shape_share)
         # Where lines are otherwise as they should be, one that is out of place or phase has a stranger under it.
         is_odd, is_clean = clusters["is_misfit"] > 0, self._fitter.shape_share < _MISFIT_SHARE

@@ -67,7 +67,7 @@ def add_dominant_stranger(scan: Scan, index: int, shape_share: float) -> None:
     if left > 0:
         position, decay, is_close = _best_candidate(scan, index, left > 0, shape_share)
         if not (is_close or math.isnan(position)):
-            _add_stranger(scan.lines[cluster.first_line + cluster.line_count], cluster, position, decay)
+            _add_stranger(scan.lines[cluster.first_line + cluster.line_count], cluster, position, decay, is_close)
 
 
 @kernel
@@ -88,7 +88,7 @@ def fit_with_strangers(scan: Scan, index: int, common: Floats, prior: Floats, le
         without, common_without, chi_without = room.copy(), common.copy(), cluster.chi_square
         local_without = _local_excess(scan, index, position)
         copy_state(room, before, common, common_before)
-        _add_stranger(room[cluster.line_count], cluster, position, decay)
+        _add_stranger(room[cluster.line_count], cluster, position, decay, is_close)
         variance_with = _fit_alone(scan, index, common, prior)
         if cluster.chi_square < chi_without - SIGNIFICANT / 2 and (
             not is_close or _local_excess(scan, index, position) <= (1 - _LEAST_EXPLAINED) * local_without
@@ -127,12 +127,12 @@ def _loosen(targets: np.ndarray, tolerance_ppm: float) -> None:
 
 
 @kernel
-def _add_stranger(line: Record, cluster: Record, position: float, decay: float) -> None:
+def _add_stranger(line: Record, cluster: Record, position: float, decay: float, is_close: bool) -> None:
     is_held = not cluster.first_bin - 3 <= position <= cluster.first_bin + cluster.bin_count + 2
     line.amplitude, line.phase_prior_variance = 0j, math.inf
     line.position, line.decay = line.position_prior, line.decay_prior = position, decay
     line.position_prior_variance = 1e-8 if is_held else 0.25 * (1 + abs(decay) / 4) ** 2
-    line.decay_prior_variance = 1e-8 if is_held else (1 + abs(decay)) ** 2
+    line.decay_prior_variance = 1e-8 if is_held else (0.05 + 0.5 * abs(decay) if is_close else 1 + abs(decay)) ** 2
     line.bins_per_ppm = line.bins_per_shift = 0.0
     cluster.line_count += 1
 
