@@ -103,8 +103,14 @@ def find_start(
     scale_ppb = np.full(len(rows), 1e3 * (settings.tolerance_ppm or _USUAL_TOLERANCE_PPM) / _SCALES_PER_TOLERANCE)
     if lock:
         if is_blind:
-            mz = choose_method(DEFAULT_METHOD, law, len(lock.rows)).fit(readings[lock.rows], lock.true_mz).mz(readings)
-        scale_ppb = Scatter.fit(readings[lock.rows], error_ppb(mz[lock.rows], lock.true_mz)).ppb(readings) * 1.3
+            mz = (
+                choose_method(DEFAULT_METHOD, law, len(lock.rows), roughly=True)
+                .fit(readings[lock.rows], lock.true_mz)
+                .mz(readings)
+            )
+        scale_ppb = Scatter.fit(readings[lock.rows], error_ppb(mz[lock.rows], lock.true_mz)).ppb(readings)
+        # The lock knows only the taller peaks, and the weaker ones scatter more.
+        scale_ppb *= np.clip(np.sqrt(np.median(readings.abundance[lock.rows]) / readings.abundance), 1.3, 2.5)
 
     def calibration() -> Calibration | None:
         if not (is_blind and lock):
@@ -144,7 +150,11 @@ def _space(settings: AssignmentSettings, preset: Preset, sign: int, readings: Re
     )
     ranges = parse_elements(settings.elements or preset.elements)
     return build_space(
-        ranges, own or usual, [sign * charge for charge in set(settings.charges)], float(np.nanmax(readings.mz)), preset.oxygen_rarity
+        ranges,
+        own or usual,
+        [sign * charge for charge in set(settings.charges)],
+        float(np.nanmax(readings.mz)),
+        preset.oxygen_rarity,
     )
 
 
@@ -162,7 +172,9 @@ def _lock(
     locks = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
     if settings.elements or settings.ions or preset is not EITHER:
         # If the sample is not what was asked for, only a wider search can show that the best lock is a false one.
-        spaces = {sign: _space(AssignmentSettings(charges=settings.charges), EITHER, sign, readings) for sign in SIGN_NAMES}
+        spaces = {
+            sign: _space(AssignmentSettings(charges=settings.charges), EITHER, sign, readings) for sign in SIGN_NAMES
+        }
         wider = find_locks(spaces, readings, width_da, settings.calibrant_search_ppm)
         locks += [replace(lock, score=lock.score - _UNASKED_COST) for lock in wider]
         locks.sort(key=lambda lock: -lock.score)
