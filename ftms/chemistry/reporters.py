@@ -1,6 +1,12 @@
-"""The reporter ions of tandem mass tags: C₈H₁₆N⁺, with some atoms heavy."""
+"""Heavy-isotope labels, and the reporter ions of tandem mass tags: C₈H₁₆N⁺, with some atoms heavy."""
 
+from ftms.chemistry.elements import element_of, isotopes_of
 from ftms.chemistry.formula import Formula
+
+
+def heavier_da(isotope: str) -> float:
+    """By how much an isotope such as "13C" outweighs its element's commonest."""
+    return isotopes_of(isotope)[0].mass_da - isotopes_of(element_of(isotope))[0].mass_da
 
 
 def _reporter(nominal_mz: int, heavy_nitrogen: bool) -> Formula:

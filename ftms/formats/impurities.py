@@ -10,7 +10,7 @@ import numpy as np
 
 from ftms.arrays import Columns, Floats, Integers
 from ftms.chemistry import Formula, fine_structure, ion_mz
-from ftms.chemistry.elements import element_of, isotopes_of
+from ftms.chemistry.reporters import heavier_da
 from ftms.errors import InputError, suggest
 from ftms.formats.files import PathLike
 from ftms.formats.tables import Row, is_total, parse_number, read_rows
@@ -124,17 +124,13 @@ def _shift_da(name: str) -> float | None:
     if _OWN_COLUMN.fullmatch(name):
         return 0.0
     if found := _PLAIN_SHIFT.fullmatch(name):
-        return int(found[1]) * _heavier_da("13C")
+        return int(found[1]) * heavier_da("13C")
     if not name or _ATOM_SHIFT.sub("", name):
         return None
     return sum(
-        int(f"{sign}{count or 1}") * _heavier_da("13C" if "c" in atom else "15N")
+        int(f"{sign}{count or 1}") * heavier_da("13C" if "c" in atom else "15N")
         for sign, count, atom in _ATOM_SHIFT.findall(name)
     )
-
-
-def _heavier_da(atom: str) -> float:
-    return isotopes_of(atom)[0].mass_da - isotopes_of(element_of(atom))[0].mass_da
 
 
 def _reagent(
