@@ -165,13 +165,14 @@ class _Search:
 
     def _try(self, seed: int, charge: int) -> _Trial | None:
         pattern, step_mz = averagine(self._mz[seed] * charge), _SPACING_DA / charge
-        reach_mz = min(self._reach_mz(seed, charge), step_mz / 4)
+        reach_mz = self._reach_mz(seed, charge)
         first, last = np.flatnonzero(pattern.height > _LEAST_HEIGHT)[[0, -1]].tolist()
         near = {0: self._isotope(self._mz[seed], 0.0, charge)}
         for direction in (-1, 1):
             misses = 0
             for step in range(direction, direction * (last - first + 2), direction):
-                near[step] = self._isotope(self._mz[seed] + step * step_mz, reach_mz * (1 + abs(step) / 8), charge)
+                reach = min(reach_mz * (1 + abs(step) / 8), step_mz / 5)
+                near[step] = self._isotope(self._mz[seed] + step * step_mz, reach, charge)
                 if (misses := 0 if near[step] else misses + 1) == 2:
                     break
         steps = np.array([step for step, rows in near.items() if rows])

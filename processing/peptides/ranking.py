@@ -60,11 +60,18 @@ def measure_ratios(peaks: PeakList, monoisotopic_mz: float, charge: int) -> dict
             continue
         rare = tallest(offset_da[carbon] + heavier_da(isotope) - carbons * heavier_da("13C"), _REACH_DA)
         width_da = float(np.nan_to_num(size * near.mz[carbon] / near.resolving_power[carbon], nan=0.002))
+        if isotope == "34S" and "15N/13C" not in ratios and width_da > 0.005:
+            continue
+        # Closer than its width, a maximum of a Fourier spectrum is a ripple of the blend. A fitted line is a line.
+        if np.isnan(near.phase_rad_error[carbon]) and carbons * heavier_da("13C") - heavier_da(isotope) < width_da:
+            continue
         if rare is not None and rare != carbon:
-            value = intensity[rare] / intensity[carbon]
-            ratios[name] = Ratio(value, math.hypot(error[rare], value * error[carbon]) / intensity[carbon], width_da)
-        elif isotope == "34S" and "15N/13C" in ratios and np.isfinite(near.snr[carbon]):
-            ratios[name] = Ratio(0.0, 4 / near.snr[carbon], width_da)
+            value = float(intensity[rare] / intensity[carbon])
+            ratios[name] = Ratio(
+                value, math.hypot(error[rare], value * error[carbon]) / float(intensity[carbon]), width_da
+            )
+        elif isotope == "34S" and "15N/13C" in ratios and near.snr[carbon] > 0:
+            ratios[name] = Ratio(0.0, 4 / float(near.snr[carbon]), width_da)
     return ratios
 
 
