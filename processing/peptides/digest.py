@@ -119,7 +119,7 @@ class Digest:
             require_at_most(count := count + len(start), MAX_PEPTIDES, "peptides", "Allow fewer missed cleavages.")
         mass_da = np.concatenate(masses)
         self.uncertain_count = int(np.isnan(mass_da).sum())
-        order = np.argsort(mass_da)[: len(mass_da) - self.uncertain_count]
+        order = np.argsort(mass_da, kind="stable")[: len(mass_da) - self.uncertain_count]
         self._mass_da, self._places = mass_da[order], np.concatenate(places)[order]
 
     def __len__(self) -> int:

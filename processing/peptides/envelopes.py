@@ -16,16 +16,19 @@ from ftms.settings import Settings
 from ftms.transient import Polarity
 from processing.peptides.averagine import averagine
 
-PROTON_DA = ion_mz(Formula.parse("H").monoisotopic_mass_da, 1)
+_PROTON_DA = ion_mz(Formula.parse("H").monoisotopic_mass_da, 1)
 
 _SPACING_DA = 1.0029
 _SPACING_DOUBT_DA = 0.004
 # Fine structure runs from ³⁴S, below the ¹³C peak, to ²H above it.
-FINE_BELOW_DA, FINE_ABOVE_DA = 0.0125, 0.004
+_FINE_BELOW_DA, _FINE_ABOVE_DA = 0.0125, 0.004
+_FRINGE_DA = (-0.03, 0.013)
 _LEAST_HEIGHT = 0.01
 _LEAST_TO_MISS = 0.1
 _SHARED_ABOVE = 2.5
 _CLEAR_RATIO = 2.0
+# Above this, a real composition can differ from the typical one by enough to shift its envelope by one place.
+_SURE_DA = 10_000
 
 
 class EnvelopeSettings(Settings):
@@ -89,10 +92,10 @@ def find_envelopes(
     search, sign = _Search(peaks[usable], settings), -1 if polarity == "negative" else 1
     rows, owner = [], np.full(len(peaks), -1)
     for seed in np.argsort(-intensity_of(peaks)[usable]).tolist():
-        if search.left[seed] > 0 and (trial := search.best_trial(seed)):
+        if owner[usable[seed]] < 0 and (trial := search.best_trial(seed)):
             mz, (intensity, taken) = search.monoisotopic_mz(trial), search.take(trial)
             owner[usable[taken]] = np.where(owner[usable[taken]] < 0, len(rows), owner[usable[taken]])
-            mass_da, count = trial.charge * (mz - sign * PROTON_DA), sum(map(bool, trial.rows))
+            mass_da, count = trial.charge * (mz - sign * _PROTON_DA), sum(map(bool, trial.rows))
             rows.append((mz, sign * trial.charge, mass_da, intensity, count, trial.fit, trial.is_unsure, 0))
     found = Envelopes(*np.array(rows).reshape(-1, 8).T)
     order = np.argsort(-found.intensity)
@@ -128,13 +131,20 @@ class _Search:
     def take(self, trial: _Trial) -> tuple[float, list[int]]:
         """A peak much taller than the envelope needs is shared with another, and keeps the rest."""
         total, taken = 0.0, []
-        for rows, expected in zip(trial.rows, trial.expected.tolist(), strict=True):
+        for isotope, (rows, expected) in enumerate(zip(trial.rows, trial.expected.tolist(), strict=True)):
+            rows = rows + (self._fringe(rows, trial.charge) if isotope > 1 and rows else [])
             seen = sum(self.left[row] for row in rows)
             share = expected / seen if seen > _SHARED_ABOVE * expected + 0.05 * trial.expected.max() else 1.0
             for row in rows:
                 total, self.left[row] = total + share * self.left[row], (1 - share) * self.left[row]
             taken += rows
         return total, taken
+
+    def _fringe(self, rows: list[int], charge: int) -> list[int]:
+        """The outer fine structure of a later isotope, which would otherwise pass for weak envelopes of its own."""
+        low, high = (self._mz[rows[0]] + each / charge for each in _FRINGE_DA)
+        near = range(bisect.bisect_left(self._mz, low), bisect.bisect_right(self._mz, high))
+        return [row for row in near if row not in rows and 0 < self.left[row] < 0.6 * self.left[rows[0]]]
 
     def _reach_mz(self, row: int, charge: int) -> float:
         return (
@@ -159,7 +169,7 @@ class _Search:
         top = max(near, key=self.left.__getitem__, default=None)
         if top is None or self.left[top] == 0:
             return []
-        low, high = self._mz[top] - FINE_BELOW_DA / charge, self._mz[top] + FINE_ABOVE_DA / charge
+        low, high = self._mz[top] - _FINE_BELOW_DA / charge, self._mz[top] + _FINE_ABOVE_DA / charge
         fine = range(bisect.bisect_left(self._mz, low), bisect.bisect_right(self._mz, high))
         return [top, *(row for row in fine if row != top and self.left[row] > 0)]
 
@@ -200,6 +210,7 @@ class _Search:
             return None
         explained = float(np.minimum(seen[best], 2 * expected[best]).sum())
         is_unsure = bool(rivals) and 1 - fit[rivals[0]] < _CLEAR_RATIO * (1 - fit[best])
+        is_unsure |= self._mz[seed] * charge > _SURE_DA
         score = explained * float(fit[best]) ** 8
         return _Trial(score, float(fit[best]), charge, rows, expected[best, 1:], pattern.offset_da, is_unsure)
 

@@ -18,6 +18,7 @@ from processing.peptides.ranking import Ratio, measure_ratios, rank_compositions
 _MOST_NAMED_PROTEINS = 10
 # The odds that an envelope whose first peak is in doubt has it one place off.
 _OFF_BY_ONE_ODDS = 0.3
+_OFF_BY_TWO_DA = 30_000
 
 
 class PeptideSettings(EnvelopeSettings, DigestSettings):
@@ -76,7 +77,11 @@ def identify_peptides(
     digest, rows, warnings = proteins and Digest(proteins, settings), [], []
     if digest is not None:
         for row in range(len(envelopes)):
-            shifts = (0, 1, -1) if envelopes.is_unsure[row] else (0,)
+            shifts = (
+                (0, 1, -1, *(2, -2) * bool(envelopes.mass_da[row] > _OFF_BY_TWO_DA))
+                if envelopes.is_unsure[row]
+                else (0,)
+            )
             rows += [
                 (row, *each) for each in _ranked(digest, float(envelopes.mass_da[row]), shifts, ratios[row], settings)
             ]
