@@ -18,7 +18,7 @@ from ftms.formats.targets import Targets
 
 NATURAL = "natural"
 
-_PLAIN_SHIFT = re.compile(r"(?:m|x|iso)?([+-]?[0-4])(?:[.,]0)?(?:da)?")
+_PLAIN_SHIFT = re.compile(r"(?:m|x|iso)?([+-]?)([0-4])(?:[.,]0+)?(?:e\+?0+)?([+-]?)(?:da)?")
 _ATOM_SHIFT = re.compile(r"([+-])(?:(\d)x)?(13c|15n|c13|n15)")
 _OWN_COLUMN = re.compile(r"mono(isotopic)?(peak)?|main(peak)?|m")
 _CELL = re.compile(r"([^%(]*?) ?%? ?(?:\((.*)\))?")
@@ -124,7 +124,7 @@ def _shift_da(name: str) -> float | None:
     if _OWN_COLUMN.fullmatch(name):
         return 0.0
     if found := _PLAIN_SHIFT.fullmatch(name):
-        return int(found[1]) * heavier_da("13C")
+        return int((found[1] or found[3]) + found[2]) * heavier_da("13C")
     if not name or _ATOM_SHIFT.sub("", name):
         return None
     return sum(
@@ -140,6 +140,8 @@ def _reagent(
     if any(row.cells[width:]):
         raise InputError("there are more cells than the header has names.")
     labels = [cell for column, cell in enumerate(row.cells) if column not in places and cell]
+    if stray := [cell for cell in labels[1:] if re.fullmatch(r"\d{1,2}([.,]\d+ ?%?| ?%)", cell)]:
+        raise InputError(f"{stray[0]!r} is under a heading that is not a mass shift. Write it like -1 or +13C.")
     target = next((found for label in labels if (found := _channel(label, channels)) is not None), None)
     if target is None:
         if any(re.search(r"1[23]\d[NC]?$", label, re.IGNORECASE) for label in labels):

@@ -90,7 +90,8 @@ def find_envelopes(
     usable = np.flatnonzero((peaks.kind == ION) & (peaks.mz > 2) & (intensity_of(peaks) > 0))
     usable = usable[np.argsort(peaks.mz[usable])]
     search, sign = _Search(peaks[usable], settings), -1 if polarity == "negative" else 1
-    rows, owner = [], np.full(len(peaks), -1)
+    rows: list[tuple[float, ...]] = []
+    owner = np.full(len(peaks), -1)
     for seed in np.argsort(-intensity_of(peaks)[usable]).tolist():
         if owner[usable[seed]] < 0 and (trial := search.best_trial(seed)):
             mz, (intensity, taken) = search.monoisotopic_mz(trial), search.take(trial)

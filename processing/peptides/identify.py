@@ -74,7 +74,7 @@ def identify_peptides(
         measure_ratios(peaks[slice(*np.searchsorted(peaks.mz, [mz, mz + 2.1 / abs(charge)]))], mz, charge)
         for mz, charge in zip(envelopes.mz.tolist(), envelopes.charge.tolist(), strict=True)
     ]
-    digest, rows, warnings = proteins and Digest(proteins, settings), [], []
+    digest, rows, warnings = Digest(proteins, settings) if proteins else None, [], []
     if digest is not None:
         for row in range(len(envelopes)):
             shifts = (

@@ -27,6 +27,7 @@ MARGIN_BINS = 16
 _TELLING_SNR = 5.0
 _LOCK_ERROR_BINS = 0.4
 _SHIFT_HZ = 2.0
+_ASTRAY_ERRORS = 4.5
 _OVERLAP_BINS = 1.0
 _SHORTEST_DECAY_S = 0.1
 _LEAST_SCATTER_PPM, _UNLEARNT_SCATTER_PPM = 0.02, 0.5
@@ -116,7 +117,11 @@ class Fitter:
         doubt = known.track_variance + (modes[:, 0] - expected_ppm) ** 2
         drift = drift_from_neighbours(offsets, Belief(expected_ppm, doubt))
         prior[:, 0, 0], prior[:, 0, 1] = drift.mean, drift.variance
-        return self._fit_jointly(spectra, fitted, prior, with_phases)
+        fitted = self._fit_jointly(spectra, fitted, prior, with_phases)
+        moved_bins = fitted.of_targets("position") - known.position.mean - fitted.common[:, :2] @ self._layout.modes
+        is_astray = moved_bins**2 > _ASTRAY_ERRORS**2 * known.position.variance
+        fitted.clusters["is_misfit"] |= np.logical_or.reduceat(is_astray, self._layout.bounds[:-1], axis=1)
+        return fitted
 
     def _usual_misfit_share(self, survey: LocalSpectra) -> float:
         """What nearly all strong targets leave unexplained is their shape, and no stranger."""

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ftms.arrays import Floats, Integers, Texts
+from ftms.arrays import Flags, Floats, Integers, Texts
 from ftms.errors import InputError
 from ftms.formats.impurities import Impurities
 from ftms.formats.targets import Targets
 from ftms.settings import Settings
 from ftms.transient import Scans, Transient
-from processing.quantitation.cluster_fit import LINE
+from processing.quantitation.cluster_fit import LINE, Records
 from processing.quantitation.fitter import MARGIN_BINS, Fitted, Fitter
 from processing.quantitation.layout import lay_out
 from processing.quantitation.local_spectra import BinReader, LocalSpectra
@@ -31,6 +31,7 @@ _WEAK_ERRORS = 3.0
 _INTERFERING_BINS = 3.0
 _INTERFERING_SHARE = 0.02
 _MISFIT_SHARE = 0.02
+_ODD_INFLATION, _ODD_SHARE = 2.0, 0.01
 _FLAG_TEXTS = np.array([" ".join(flag for bit, flag in enumerate(FLAGS) if code >> bit & 1) for code in range(8)])
 
 
@@ -145,23 +146,38 @@ class Quantifier:
         amplitude = np.where(is_opposed, -size, size)
         pull, interfering_bins = self._strongest_stranger(fitted)
         is_interfered = pull > np.maximum(_WEAK_ERRORS * clusters["sigma"], _INTERFERING_SHARE * size)
-        is_poor = clusters["misfit_share"] > max(_MISFIT_SHARE, self._fitter.shape_share)
-        # Where lines are otherwise as they should be, one that is out of place or phase has a stranger under it.
-        is_odd, is_clean = clusters["is_misfit"] > 0, self._fitter.shape_share < _MISFIT_SHARE
-        code = ~(amplitude > _WEAK_ERRORS * error) + 2 * (is_interfered | (is_odd & is_clean)) + 4 * (is_poor | is_odd)
+        is_odd, is_poor = self._misfits(clusters, size)
+        code = ~(amplitude > _WEAK_ERRORS * error) + 2 * (is_interfered | is_odd) + 4 * is_poor
         law, layout, offset_ppm = self._like.mass_law, self._layout, fitted.common[:, 0] + self._usual_own_ppm
         interfering_bins -= np.outer(offset_ppm, layout.bins_per_ppm)
         interfering_hz = np.where(is_interfered, interfering_bins / layout.duration_s, np.nan)
         interfering_mz = law.mz(interfering_hz + self._like.frequency_offset_hz) if law else np.nan * interfering_hz
         places = self._places
+        abundance, abundance_error = self._unmixing.apply(amplitude[:, places], error[:, places])
         return Abundances(
-            spectra.scans,
-            spectra.time_s,
-            offset_ppm,
-            *self._unmixing.apply(amplitude[:, places], error[:, places]),
-            *(each[:, places] for each in (amplitude, error, amplitude / clusters["sigma"], interfering_mz)),
-            _FLAG_TEXTS[code[:, places]],
+            scan=spectra.scans,
+            time_s=spectra.time_s,
+            offset_ppm=offset_ppm,
+            abundance=abundance,
+            abundance_error=abundance_error,
+            amplitude=amplitude[:, places],
+            amplitude_error=error[:, places],
+            snr=(amplitude / clusters["sigma"])[:, places],
+            interfering_mz=interfering_mz[:, places],
+            flags=_FLAG_TEXTS[code[:, places]],
         )
+
+    def _misfits(self, clusters: Records, size: Floats) -> tuple[Flags, Flags]:
+        """Which targets seem to hide a stranger, and which fit poorly for any reason."""
+        shape_share, is_odd = self._fitter.shape_share, clusters["is_misfit"] > 0
+        is_poor = is_odd | (clusters["misfit_share"] > max(_MISFIT_SHARE, shape_share))
+        if shape_share > _MISFIT_SHARE:
+            return np.zeros_like(is_odd), is_poor
+        # Where lines are otherwise as they should be, one that is out of place, phase or shape has a stranger under it.
+        tallest = np.maximum.reduceat(size, self._layout.bounds[:-1], axis=1)[:, self._layout.cluster_of]
+        left_over = clusters["sigma"] * np.sqrt(2 * clusters["bin_count"] * (clusters["inflation"] - 1))
+        is_odd |= (clusters["inflation"] > _ODD_INFLATION) & (left_over > _ODD_SHARE * tallest)
+        return is_odd, is_poor | is_odd
 
     def _strongest_stranger(self, fitted: Fitted) -> tuple[Floats, Floats]:
         """For each target, the most that a nearby stranger would add to its peak, and where that stranger is."""

@@ -56,8 +56,7 @@ def unmixing_for(targets: Targets, impurities: Impurities | None, like: Transien
     for row in np.flatnonzero(is_beside & (impurities.share >= _LEAST_SHARE_FOR_A_LINE)).tolist():
         if np.all(np.abs(position_bins[beside] - position_bins[row]) > 2 * _SAME_BINS):
             beside.append(row)
-    hidden = Targets(
-        [f"an isotope of {name}" for name in targets.name[impurities.source[beside]]], impurities.mz[beside]
-    )
+    names = np.strings.add("an isotope of ", targets.name[impurities.source[beside]])
+    hidden = Targets(names, impurities.mz[beside])
     lines = Targets(**{name: np.append(column, getattr(hidden, name)) for name, column in targets.columns().items()})
     return Unmixing(lines, sparse.csr_array(factors @ sparse.csr_array(inv(mixing).reshape(shape))))

@@ -65,7 +65,7 @@ def run(full: bool) -> Findings:
                 by_fdm,
                 errors["fdm"][row],
                 at_most(by_fdm),
-                reason="Noise is larger than this.",
+                reason="FDM must also find frequencies and decays, which gives it a standard error of 4% here.",
             ),
             Row(
                 "The same from a fit of the known lines (%)",

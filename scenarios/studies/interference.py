@@ -26,7 +26,7 @@ _INSULIN_S, _INSULIN_COUNT = 0.721, 2**19
 
 def run(full: bool) -> Findings:
     # Both forms hold for a separation of many widths. The undamped pairs lie where Eq. 26 is largest, as in Fig. 5.
-    gaps_hz = 2.0 ** np.arange(4, 10, 1 if full else 3)
+    gaps_hz = np.exp2(np.arange(4, 10, 1 if full else 3, dtype=np.float64))
     decay_s, ratio, phase_rad = 0.25, np.array(2.0), np.array(0.0)
     forms = {
         "Eq. 12": (damped_shift_hz(gaps_hz, ratio, phase_rad, decay_s), decay_s, 4.0),
