@@ -18,11 +18,14 @@ _EXTRA_OF_PACKAGE = {
 
 
 def import_extra(module: str) -> Any:
-    """The module, or an `InputError` that names the extra to install."""
-    extra = _EXTRA_OF_PACKAGE[module.partition(".")[0]]
+    """The module, or an `InputError` that names the extra which it, or what it imports, comes with."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        packages = (name.partition(".")[0] for name in (module, error.name or ""))
+        extra = next(filter(None, map(_EXTRA_OF_PACKAGE.get, packages)), None)
+        if extra is None:
+            raise
         raise InputError(
             f"This needs the package {error.name or module}, which comes with the {extra} extra. "
             f'Install it with: pip install "ftms-twin[{extra}]"'

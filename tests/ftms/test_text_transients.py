@@ -24,7 +24,7 @@ def rows(form, values=VALUES, step=5e-7):
         rows("  {t:.6e}   {v:9.4f}").replace(".", ","),
         "sep=;\nZeit;Spannung\n" + rows("{t:.7f};{v};").replace(".", ","),
         '"time","value"\n' + rows('"{t:.7f}","{v}"').replace(".", ","),
-        "Scope 3\nRecord Length,300\n\n# run 12\nTime (µs)\tSignal (mV)\n" + rows("{t:g}\t{v}", step=0.5),
+        "Осциллограф 3\nRecord Length,300\n\n# run 12\nTime (µs)\tSignal (mV)\n" + rows("{t:g}\t{v}", step=0.5),
         "Time,Channel A\n(ms),(V)\n\n" + rows("{t:.4f},{v}\n", step=5e-4),
         ",time_s,volts,note\n" + rows("{i},{t!r},{v},ok") + ",,,\n",
         "value | time [ns]\n" + rows("{v} | {t}", step=500),
@@ -93,11 +93,12 @@ def without_line(text, line, replacement=""):
         (rows("{v:,}", COUNTS * 9), "mark for thousands"),
         (rows("{t:.7f},{v:,}", COUNTS + 100), "mark for thousands"),
         (rows("{t:.7f},{v} V"), "no values that are plain numbers"),
+        (rows("{t:.7f}\t{v:_}", COUNTS * 9).replace(".", ",").replace("_", " "), "no values that are plain numbers"),
         ("time,value\n" + 2 * rows("{t:.7f},{v}"), "do not rise"),
         ("m/z,intensity\n" + rows("{t},{v}"), "ftms assign"),
         (3 * (rows("{v},").replace("\n", "") + "\n"), "several rows"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_faults_are_named(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
