@@ -33,15 +33,17 @@ class Response(NamedTuple):
 
 
 @cache
-def _series(window: str) -> tuple[Integers, Floats]:
-    cosines = dct(WINDOWS[window](sample_times(_TABLE_SAMPLES)))[:_MOST_TERMS]
+def _series(window: str, is_half: bool) -> tuple[Integers, Floats]:
+    time = sample_times(_TABLE_SAMPLES)
+    cosines = dct(WINDOWS[window]((time + 0.5) / 2 if is_half else time))[:_MOST_TERMS]
     kept = np.flatnonzero(np.abs(cosines) > _SMALLEST_TERM * cosines[0])
     half_turns = np.union1d(-kept, kept)
     return half_turns, cosines[np.abs(half_turns)] / cosines[0]
 
 
 def window_response(window: str, delay: float = math.nan) -> Response:
-    return Response(*_series(window), delay)
+    """Absorption mode has the falling half of the window, stretched over the record."""
+    return Response(*_series(window, not math.isnan(delay)), delay)
 
 
 @kernel

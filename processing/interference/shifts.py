@@ -44,7 +44,8 @@ def predict_shifts_hz(
 ) -> Floats:
     """How far the top of each line's peak lies above its frequency, with no approximation of weak or distant lines.
 
-    In absorption mode the lines' own phases are not used: all were in phase `delay_s` before the first sample.
+    Absorption mode has the falling half of the window. It does not use the lines' own phases: all were in phase
+    `delay_s` before the first sample.
 
     >>> predict_shifts_hz(Lines([1000.0, 1010.0], [1.0, 1.0]), 1.0, "none").round(3).tolist()
     [-0.03, 0.03]

@@ -207,7 +207,11 @@ class _Search:
         best, *rivals = np.argsort(-fit).tolist()
         rows = [near.get(isotope - places[best], []) * (isotope >= first) for isotope in range(len(model) - 1)]
         count = sum(bool(each) for each, height in zip(rows, model[1:], strict=True) if height > 2 * _LEAST_HEIGHT)
-        if fit[best] < self._settings.least_fit or count < (2 if charge < 3 else 3):
+        # The higher the charge, the more ways chance has to make a short run of peaks.
+        least_count = max(
+            2 if charge < 3 else 3 if charge < 7 else 5, np.count_nonzero(model > 0.6) if charge > 6 else 0
+        )
+        if fit[best] < self._settings.least_fit or count < least_count:
             return None
         explained = float(np.minimum(seen[best], 2 * expected[best]).sum())
         is_unsure = bool(rivals) and 1 - fit[rivals[0]] < _CLEAR_RATIO * (1 - fit[best])

@@ -119,7 +119,9 @@ class Fitter:
         prior[:, 0, 0], prior[:, 0, 1] = drift.mean, drift.variance
         fitted = self._fit_jointly(spectra, fitted, prior, with_phases)
         moved_bins = fitted.of_targets("position") - known.position.mean - fitted.common[:, :2] @ self._layout.modes
-        is_astray = moved_bins**2 > _ASTRAY_ERRORS**2 * known.position.variance
+        # Space charge moves each ion of a crowded scan a little on its own.
+        least_bins = self._tolerance_ppm / 3 * self._layout.bins_per_ppm
+        is_astray = moved_bins**2 > np.maximum(_ASTRAY_ERRORS**2 * known.position.variance, least_bins**2)
         fitted.clusters["is_misfit"] |= np.logical_or.reduceat(is_astray, self._layout.bounds[:-1], axis=1)
         return fitted
 

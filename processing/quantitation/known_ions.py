@@ -19,7 +19,7 @@ from processing.quantitation.fitter import MARGIN_BINS, Fitted, Fitter
 from processing.quantitation.layout import lay_out
 from processing.quantitation.local_spectra import BinReader, LocalSpectra
 from processing.quantitation.locking import FAR_REACH
-from processing.quantitation.strangers import MOST_STRANGERS
+from processing.quantitation.strangers import MOST_STRANGERS, ODD_SHARE
 from processing.quantitation.unmixing import unmixing_for
 
 FLAGS = ("weak", "interference", "misfit")
@@ -31,7 +31,7 @@ _WEAK_ERRORS = 3.0
 _INTERFERING_BINS = 3.0
 _INTERFERING_SHARE = 0.02
 _MISFIT_SHARE = 0.02
-_ODD_INFLATION, _ODD_SHARE = 2.0, 0.01
+_ODD_INFLATION = 2.0
 _FLAG_TEXTS = np.array([" ".join(flag for bit, flag in enumerate(FLAGS) if code >> bit & 1) for code in range(8)])
 
 
@@ -176,7 +176,7 @@ class Quantifier:
         # Where lines are otherwise as they should be, one that is out of place, phase or shape has a stranger under it.
         tallest = np.maximum.reduceat(size, self._layout.bounds[:-1], axis=1)[:, self._layout.cluster_of]
         left_over = clusters["sigma"] * np.sqrt(2 * clusters["bin_count"] * (clusters["inflation"] - 1))
-        is_odd |= (clusters["inflation"] > _ODD_INFLATION) & (left_over > _ODD_SHARE * tallest)
+        is_odd |= (clusters["inflation"] > _ODD_INFLATION) & (left_over > ODD_SHARE * tallest)
         return is_odd, is_poor | is_odd
 
     def _strongest_stranger(self, fitted: Fitted) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ MOST_STRANGERS = 10
 
 # The fall in χ² that a new line must bring. Noise does that about once in 10⁵ clusters.
 SIGNIFICANT = 32.0
+# A departure from what is known of a target is worth a flag from this share of its size.
+ODD_SHARE = 0.01
 # A residual this small, beside the nearest target, is not worth a line.
 _NEGLIGIBLE_SHARE = 0.003
 # A line whose envelope is not exponential leaves a residual about this wide.
@@ -100,16 +102,27 @@ def fit_with_strangers(scan: Scan, index: int, common: Floats, prior: Floats, le
         cluster.chi_square = chi_without
         if not is_close:
             break
-        refusals, cluster.is_misfit = refusals + 1, cluster.is_misfit or chi_square - chi_without > SIGNIFICANT
+        refusals += 1
+        if chi_square - chi_without > max(
+            SIGNIFICANT, (ODD_SHARE * abs(_tallest(scan, index).amplitude) / cluster.sigma) ** 2
+        ):
+            cluster.is_misfit = True
     cluster.misfit_share = 0.0
     if excess_of(cluster) > 0:
         cluster.inflation = cluster.chi_square / freedom_of(cluster)
-        tallest = room[0]
-        for line in room[: cluster.target_count]:
-            tallest = line if abs(line.amplitude) > abs(tallest.amplitude) else tallest
+        tallest = _tallest(scan, index)
         power = abs(tallest.amplitude) ** 2 / (1 + 2 * max(tallest.decay, 0.0)) + SIGNIFICANT * cluster.sigma**2
         cluster.misfit_share = cluster.sigma * math.sqrt(_local_excess(scan, index, tallest.position) / power)
     return variance * cluster.inflation
+
+
+@kernel
+def _tallest(scan: Scan, index: int) -> Record:
+    first = scan.clusters[index].first_line
+    tallest = scan.lines[first]
+    for line in scan.lines[first : first + scan.clusters[index].target_count]:
+        tallest = line if abs(line.amplitude) > abs(tallest.amplitude) else tallest
+    return tallest
 
 
 @kernel

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from ftms import InputError, LedfordLaw, Lines, Transient
-from processing import find_peaks, fourier_spectrum
+from processing import ProcessingSettings, find_peaks, fourier_spectrum, process
 from processing.fourier.windows import window_weights
 from processing.interference.correction import InterferenceSettings, account_for_interference
 from processing.interference.shifts import predict_shifts_hz
@@ -49,7 +49,7 @@ def test_prediction_matches_a_direct_sum_in_magnitude_mode(window):
 def test_prediction_matches_a_direct_sum_in_absorption_mode(window):
     delay_s, time_s = 0.03, TIME_S + 0.5 / COUNT
     lines = Lines(TRIO.frequency_hz, TRIO.amplitude, 2 * np.pi * TRIO.frequency_hz * delay_s, TRIO.decay_s)
-    weighted = analytic(lines, time_s) * window_weights(window, COUNT)
+    weighted = analytic(lines, time_s) * window_weights(window, 2 * COUNT)[COUNT:]
     measured_hz = tops_hz(lambda hz: (weighted @ np.exp(-2j * np.pi * hz * (time_s + delay_s))).real, lines)
     predicted_hz = predict_shifts_hz(TRIO, 1.0, window, "absorption", delay_s)
     assert predicted_hz == pytest.approx(measured_hz - lines.frequency_hz, abs=1e-6)
@@ -66,6 +66,19 @@ def test_correction_recovers_the_lines(window):
     assert corrected.amplitude == pytest.approx(lines.amplitude, rel=0.02)
     assert corrected.phase_rad == pytest.approx(lines.phase_rad, abs=0.02)
     assert corrected.mz == pytest.approx(1e6 / corrected.frequency_hz, rel=1e-14)
+
+
+@pytest.mark.parametrize("window", ["none", "hann"])
+def test_correction_in_absorption_mode(window):
+    frequency_hz = np.concatenate([np.linspace(1000, 7000, 12) + 0.37, [4000.2, 4002.1, 4004.3]])
+    lines = Lines(np.sort(frequency_hz), np.resize([1, 0.7, 0.9], 15), decay_s=2.0).delayed(2e-3)
+    before, after = (
+        process(record(lines, 0.01), ProcessingSettings(mode="absorption", window=window, interference=choice))
+        for choice in ("flag", "correct")
+    )
+    assert before.mode == "absorption"
+    before_hz, after_hz = (np.abs(each.peaks.frequency_hz - lines.frequency_hz).max() for each in (before, after))
+    assert after_hz < before_hz / 4
 
 
 def test_only_peaks_that_moved_more_than_their_error_are_flagged_and_none_is_changed():

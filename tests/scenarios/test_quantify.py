@@ -12,6 +12,7 @@ from ftms import Recording, SampleClock, Transient
 from ftms.formats.targets import Targets
 from processing.quantitation.known_ions import Quantifier
 from scenarios.cli import main
+from tests.test_docs import example
 from twin import Twin, TwinSettings
 
 
@@ -68,6 +69,12 @@ def test_users_text_stays_text_and_no_input_is_overwritten(lc_run, tmp_path, cap
     assert run("quantify", lc_run, "--targets", "tmt12", "--out", tmp_path / "none") == 2
     assert "tmt10, tmt11" in capsys.readouterr().err
     assert not (tmp_path / "none").exists()
+
+
+def test_the_manuals_example():
+    names = {}
+    exec(example("docs/quantify.md", "python"), names)
+    assert names["found"].abundance[0] == pytest.approx([2, 1], rel=1e-3)
 
 
 def test_memory_does_not_grow_with_the_number_of_scans():
