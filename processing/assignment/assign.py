@@ -83,7 +83,8 @@ def assign_formulas(
     side = Contenders(start.space, seen)
     belief = settle(side, seen)
     winners = best_of_each(side.found.peak, belief.weight)
-    winners = winners[belief.weight[winners] > min(0.5, 1 - settings.false_discovery_rate)]
+    claimed = np.bincount(side.sighted.peak, belief.claim, len(seen))[side.found.peak[winners]]
+    winners = winners[belief.weight[winners] > np.maximum(claimed, min(0.5, 1 - settings.false_discovery_rate))]
     q_value = q_values(belief.weight[winners], decoy_wins(start.space, side, belief, seen))
     passes = q_value <= settings.false_discovery_rate
     table = tabulate(start.space, side, belief, seen, winners[passes], q_value[passes])
@@ -141,7 +142,7 @@ def _iterate(
 
 def _sure_peaks(space: Space, seen: Observed, order: Integers) -> _Sure:
     side = Contenders(space, seen)
-    sure = np.flatnonzero(settle(side, seen).weight > SURE)
+    sure = np.flatnonzero((settle(side, seen).weight > SURE) & seen.is_clear[side.found.peak])
     sure = sure[np.argsort(side.found.mz[sure])]
     found = side.found[sure[np.linspace(0, len(sure) - 1, min(len(sure), _MOST_CALIBRANTS)).astype(int)]]
     return _Sure(order[found.peak], found.mz, space.counts(found))
