@@ -1,6 +1,7 @@
 """Times phasing and fitting in units of one FFT, and filter diagonalization beside harminv."""
 
 import argparse
+import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -44,11 +45,11 @@ def fitting(scale: int, damped: bool) -> tuple[Measurement, str]:
 def harminv_s(path: Path, bands_hz: list[tuple[float, float]], functions: int) -> float:
     command = ["harminv", "-t", str(1 / RATE_HZ), "-f", str(functions), *(f"{low}-{high}" for low, high in bands_hz)]
 
-    def run() -> None:
-        with path.open("rb") as samples:
-            subprocess.run(command, stdin=samples, stdout=subprocess.DEVNULL, check=True)
-
-    return measure(run, warm_calls=0).first_s
+    # Its processor time, which is the least that it could take.
+    before_s = os.times().children_user
+    with path.open("rb") as samples:
+        subprocess.run(command, stdin=samples, stdout=subprocess.DEVNULL, check=True)
+    return os.times().children_user - before_s
 
 
 def diagonalization(with_harminv: bool) -> None:
