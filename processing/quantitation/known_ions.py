@@ -8,18 +8,18 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ftms.arrays import Floats, Integers, Texts
+from ftms.arrays import Flags, Floats, Integers, Texts
 from ftms.errors import InputError
 from ftms.formats.impurities import Impurities
 from ftms.formats.targets import Targets
 from ftms.settings import Settings
 from ftms.transient import Scans, Transient
-from processing.quantitation.cluster_fit import LINE
+from processing.quantitation.cluster_fit import LINE, Records
 from processing.quantitation.fitter import MARGIN_BINS, Fitted, Fitter
 from processing.quantitation.layout import lay_out
 from processing.quantitation.local_spectra import BinReader, LocalSpectra
 from processing.quantitation.locking import FAR_REACH
-from processing.quantitation.strangers import MOST_STRANGERS
+from processing.quantitation.strangers import MOST_STRANGERS, ODD_SHARE
 from processing.quantitation.unmixing import unmixing_for
 
 FLAGS = ("weak", "interference", "misfit")
@@ -30,7 +30,8 @@ _BLOCK_BYTES = 2**25
 _WEAK_ERRORS = 3.0
 _INTERFERING_BINS = 3.0
 _INTERFERING_SHARE = 0.02
-_MISFIT_INFLATION, _MISFIT_SHARE = 3.0, 0.003
+_MISFIT_SHARE = 0.02
+_ODD_INFLATION = 2.0
 _FLAG_TEXTS = np.array([" ".join(flag for bit, flag in enumerate(FLAGS) if code >> bit & 1) for code in range(8)])
 
 
@@ -84,7 +85,7 @@ class Quantifier:
         self.targets, self.chosen = targets, range(len(scans)) if chosen is None else chosen
         if len(targets) == 0 or len(self.chosen) == 0:
             raise InputError("There must be at least one target and one scan.")
-        if not 0 <= min(self.chosen) <= max(self.chosen) < len(scans):
+        if not all(0 <= scan < len(scans) for scan in self.chosen):
             raise InputError(f"There are only scans 0 to {len(scans) - 1}. Choose among those.")
         self._like = scans[0]
         skipped_count, sample_count = _used_samples(self._like, settings)
@@ -104,7 +105,15 @@ class Quantifier:
         self._whole_run = survey if survey.scans.tolist() == list(self.chosen[: self._block_scans + 1]) else None
         learn_phases = settings.phases == "learn"
         self._fitter = Fitter(layout, self._reader, survey, settings.search_ppm, settings.tolerance_ppm, learn_phases)
+        own_ppm = (self._fitter.knowledge.position.mean - layout.position_bins) / layout.bins_per_ppm
+        self._usual_own_ppm = float(np.median(own_ppm))
+        self._own_ppm = own_ppm - self._usual_own_ppm
         self.warnings = layout.warnings
+        if (share := self._fitter.shape_share) > _MISFIT_SHARE:
+            self.warnings += (
+                "The lines do not decay as plain exponentials, so amplitudes are those of the nearest such line. A "
+                f"neighbour weaker than {share:.0%} of a target cannot be told from that. --delay may help.",
+            )
 
     def learnt(self) -> dict[str, Floats]:
         """For each target. A decay that is not significant, and a phase that was not learnt, are NaN."""
@@ -112,7 +121,7 @@ class Quantifier:
         has_phase, decays = np.isfinite(known.phase.variance), known.decay.mean > 2 * np.sqrt(known.decay.variance)
         columns = {
             "frequency_hz": layout.frequency_hz,
-            "own_offset_ppm": (known.position.mean - layout.position_bins) / layout.bins_per_ppm,
+            "own_offset_ppm": self._own_ppm,
             "decay_s": layout.duration_s / np.where(decays, known.decay.mean, np.nan),
             "phase_rad": np.where(has_phase, known.phase.mean, np.nan),
             "phase_scatter_rad": np.where(has_phase, np.sqrt(known.phase.variance), np.nan),
@@ -136,22 +145,39 @@ class Quantifier:
         size = np.abs(value)
         amplitude = np.where(is_opposed, -size, size)
         pull, interfering_bins = self._strongest_stranger(fitted)
-        is_interfered = pull > np.maximum(2 * error, _INTERFERING_SHARE * size)
-        is_poor = (clusters["inflation"] > _MISFIT_INFLATION) & (error > _MISFIT_SHARE * size)
-        code = ~(amplitude > _WEAK_ERRORS * error) + 2 * is_interfered + 4 * (is_poor | (clusters["is_misfit"] > 0))
-        law, layout, offset_ppm = self._like.mass_law, self._layout, fitted.common[:, 0]
+        is_interfered = pull > np.maximum(_WEAK_ERRORS * clusters["sigma"], _INTERFERING_SHARE * size)
+        is_odd, is_poor = self._misfits(clusters, size)
+        code = ~(amplitude > _WEAK_ERRORS * error) + 2 * (is_interfered | is_odd) + 4 * is_poor
+        law, layout, offset_ppm = self._like.mass_law, self._layout, fitted.common[:, 0] + self._usual_own_ppm
         interfering_bins -= np.outer(offset_ppm, layout.bins_per_ppm)
         interfering_hz = np.where(is_interfered, interfering_bins / layout.duration_s, np.nan)
         interfering_mz = law.mz(interfering_hz + self._like.frequency_offset_hz) if law else np.nan * interfering_hz
         places = self._places
+        abundance, abundance_error = self._unmixing.apply(amplitude[:, places], error[:, places])
         return Abundances(
-            spectra.scans,
-            spectra.time_s,
-            offset_ppm,
-            *self._unmixing.apply(amplitude[:, places], error[:, places]),
-            *(each[:, places] for each in (amplitude, error, amplitude / clusters["sigma"], interfering_mz)),
-            _FLAG_TEXTS[code[:, places]],
+            scan=spectra.scans,
+            time_s=spectra.time_s,
+            offset_ppm=offset_ppm,
+            abundance=abundance,
+            abundance_error=abundance_error,
+            amplitude=amplitude[:, places],
+            amplitude_error=error[:, places],
+            snr=(amplitude / clusters["sigma"])[:, places],
+            interfering_mz=interfering_mz[:, places],
+            flags=_FLAG_TEXTS[code[:, places]],
         )
+
+    def _misfits(self, clusters: Records, size: Floats) -> tuple[Flags, Flags]:
+        """Which targets seem to hide a stranger, and which fit poorly for any reason."""
+        shape_share, is_odd = self._fitter.shape_share, clusters["is_misfit"] > 0
+        is_poor = is_odd | (clusters["misfit_share"] > max(_MISFIT_SHARE, shape_share))
+        if shape_share > _MISFIT_SHARE:
+            return np.zeros_like(is_odd), is_poor
+        # Where lines are otherwise as they should be, one that is out of place, phase or shape has a stranger under it.
+        tallest = np.maximum.reduceat(size, self._layout.bounds[:-1], axis=1)[:, self._layout.cluster_of]
+        left_over = clusters["sigma"] * np.sqrt(2 * clusters["bin_count"] * (clusters["inflation"] - 1))
+        is_odd |= (clusters["inflation"] > _ODD_INFLATION) & (left_over > ODD_SHARE * tallest)
+        return is_odd, is_poor | is_odd
 
     def _strongest_stranger(self, fitted: Fitted) -> tuple[Floats, Floats]:
         """For each target, the most that a nearby stranger would add to its peak, and where that stranger is."""
