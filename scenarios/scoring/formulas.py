@@ -1,6 +1,5 @@
 """Assigned formulas against the truth."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,18 +7,10 @@ import numpy as np
 from ftms.arrays import Flags, Floats
 from processing.assignment.assign import Assignment
 from scenarios.scoring.matching import neighbours
-from scenarios.scoring.score import Score
 from twin import Truth
 
 # In a blend, a formula is right if its ion is at least this strong beside the strongest.
 _LEAST_SHARE = 1 / 3
-
-
-def with_formulas(score: Score, assignment: Assignment | None, truth: Truth) -> Score:
-    """The score, with the figures of the formulas under "formulas" if any were assigned."""
-    if assignment is None:
-        return score
-    return replace(score, figures=score.figures | {"formulas": score_formulas(assignment, truth)})
 
 
 def score_formulas(assignment: Assignment, truth: Truth) -> dict[str, Any]:
