@@ -12,7 +12,7 @@ import numpy as np
 
 from ftms import LedfordLaw, Transient
 from ftms.arrays import Complexes
-from processing import Processed, process
+from processing import Processed, ProcessingSettings, process
 from scenarios.report.charts import Chart, chart, curve, points
 from scenarios.studies.findings import Findings, Row, at_most
 from scenarios.studies.instrument import plain_twin, true_frequencies_hz
@@ -138,7 +138,8 @@ def _cloud(centers_m: Complexes, radius_m: float, volts: float, sample_count: in
     velocity = np.full(len(centers_m), 2j * np.pi * reduced_hz * radius_m)
     particles = Particles(np.full(len(centers_m), _HEAVY_MZ), centers_m + radius_m, velocity)
     pusher = Pusher(Cell(twin.settings.cell), Magnet(field_t=10), particles, 1 / (4 * _CLOUD_RATE_HZ))
-    processed = process(Transient(pusher.record(sample_count, 4)[0] / len(centers_m), _CLOUD_RATE_HZ))
+    transient = Transient(pusher.record(sample_count, 4)[0] / len(centers_m), _CLOUD_RATE_HZ)
+    processed = process(transient, ProcessingSettings(interference="ignore"))
     from_fc_hz = processed.peaks.frequency_hz - _LAW.a / _HEAVY_MZ
     height = processed.peaks.height * (np.abs(from_fc_hz) < 4 * magnetron_hz)
     return _Cloud(processed, from_fc_hz[np.argsort(-height)[:2]], magnetron_hz)
