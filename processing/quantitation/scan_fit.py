@@ -72,8 +72,7 @@ def fit_jointly(
             if not (with_phases and _free_the_worst_phases(scan, before)):
                 break
         for cluster in scan.clusters:
-            if excess_of(cluster) > 0:
-                cluster.inflation = max(cluster.inflation, cluster.chi_square / freedom_of(cluster))
+            cluster.inflation = cluster.chi_square / freedom_of(cluster) if excess_of(cluster) > 0 else 1.0
     return variance
 
 

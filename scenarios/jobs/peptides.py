@@ -21,7 +21,8 @@ from processing.peptides.envelopes import intensity_of
 from processing.peptides.identify import Identified, PeptideSettings, identify_peptides
 from processing.peptides.ranking import RATIOS
 from scenarios import output
-from scenarios.jobs.quantify import describe_source, with_field
+from scenarios.jobs.inputs import Reading
+from scenarios.jobs.quantify import describe_source
 from scenarios.jobs.results import read_averaged
 from scenarios.report.peptides_page import render_peptides_report
 from scenarios.summary import summarize, versions
@@ -68,7 +69,7 @@ def peptides_file(
             peaks, polarity = listed.peaks, polarity or listed.polarity
             origin: dict[str, Any] = {"input": describe_source(path), "warnings": listed.warnings, "counts": {}}
         else:
-            recording = with_field(open_recording(path, sample_rate_hz, channel), field_t)
+            recording = Reading(sample_rate_hz, field_t, channel, scans).recording(path)
             transient = read_averaged(recording, scans, progress, processing)
             progress("Finding peaks", 0)
             processed = process(transient, processing, None if calibrants is None else read_calibrants(calibrants))

@@ -1,25 +1,21 @@
 """Quantifying known ions in every scan of a file."""
 
-import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ftms.errors import InputError
-from ftms.formats import open_recording
 from ftms.formats.files import PathLike, sha256_of
 from ftms.formats.impurities import read_impurities
 from ftms.formats.tables import write_table
 from ftms.formats.targets import Targets, read_targets
-from ftms.mass_laws import LedfordLaw
 from ftms.progress import Progress, ignore_progress
-from ftms.transient import Recording
 from processing.quantitation.known_ions import Abundances, Quantifier, QuantifySettings
 from scenarios import output
+from scenarios.jobs.inputs import Reading
 from scenarios.report.quantify_page import Tally, render_quantify_report
 from scenarios.scoring.abundances import AbundanceScore
 from scenarios.summary import versions
@@ -49,7 +45,7 @@ def quantify_file(
     `targets` is a file or a built-in set, and `impurities` a file or "natural". A simulated file is also scored.
     """
     settings = settings or QuantifySettings()
-    recording = with_field(open_recording(path, sample_rate_hz, channel), field_t)
+    recording = Reading(sample_rate_hz, field_t, channel, scans).recording(path)
     like = recording[0]
     listed = read_targets(targets, like.polarity)
     table = None if impurities is None else read_impurities(impurities, listed)
@@ -105,16 +101,6 @@ def quantify_file(
             (stage / output.REPORT).write_text(page, encoding="utf-8", errors="replace")
         output.write_summary(stage, summary)
     return summary
-
-
-def with_field(recording: Recording, field_t: float | None) -> Recording:
-    """With the mass law of an ideal ICR cell in this field, if one is given."""
-    if field_t is None:
-        return recording
-    if not 0 < field_t < math.inf:
-        raise InputError(f"The magnetic field must be a positive number of teslas, but is {field_t}.")
-    law = LedfordLaw.for_field(field_t)
-    return replace(recording, read_scan=lambda scan: replace(recording.read_scan(scan), mass_law=law))
 
 
 def describe_source(source: PathLike | None) -> dict[str, str] | None:
