@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ftms.errors import FtmsError, InputError
     from ftms.lines import Lines
     from ftms.mass_laws import FranclLaw, LedfordLaw, MassLaw, OrbitrapLaw
+    from ftms.mass_spectrum import MassSpectrum
     from ftms.numerics.synthesis import synthesize
     from ftms.peaks import Estimator, PeakList
     from ftms.signal_source import RecordedSource, SampleClock, SignalSource
@@ -22,6 +23,7 @@ __all__ = [
     "LedfordLaw",
     "Lines",
     "MassLaw",
+    "MassSpectrum",
     "OrbitrapLaw",
     "PeakList",
     "Profile",
@@ -35,5 +37,14 @@ __all__ = [
 ]
 
 __getattr__ = lazy_exports(
-    __name__, "errors", "mass_laws", "lines", "transient", "peaks", "spectrum", "signal_source", "numerics.synthesis"
+    __name__,
+    "errors",
+    "mass_laws",
+    "lines",
+    "transient",
+    "peaks",
+    "spectrum",
+    "mass_spectrum",
+    "signal_source",
+    "numerics.synthesis",
 )

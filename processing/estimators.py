@@ -8,18 +8,20 @@ import numpy as np
 from ftms.peaks import PeakList
 from ftms.spectrum import Profile, Spectrum
 from ftms.transient import Transient
-from processing.fdm import fdm_lines
-from processing.fitting import fit_lines
+from processing.fdm.invert import fdm_lines
+from processing.fitting.fit import fit_lines
 from processing.fourier.transform import FEWEST_SAMPLES, fourier_spectrum
 from processing.interference.correction import account_for_interference
 from processing.noise import NoiseProfile, estimate_noise
 from processing.peaks.pick import find_peaks, valley_snr
-from processing.phasing import Phasing, absorption_spectrum, double_phase_spectrum, find_phase_function
-from processing.phasing.blind import check_phase_function
+from processing.phasing.absorption import absorption_spectrum
+from processing.phasing.blind import Phasing, check_phase_function, find_phase_function
+from processing.phasing.double import double_phase_spectrum
 from processing.phasing.magnitudes import Magnitudes
 from processing.quantitation.heights import with_height_method
 from processing.settings import ProcessingSettings
-from processing.xft import Response, xft_spectrum
+from processing.xft.correlate import xft_spectrum
+from processing.xft.response import Response
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ def require_mass_law(transient: Transient, settings: MassSettings, calibrants: C
     """Refuse, before any work is done, what `give_masses` could not do."""
     known = settings.known_masses(calibrants)
     if _law(transient, known) is None and (known is not None or settings.assigns):
-        raise InputError("Calibration and formulas need a rough mass law, and this has none. Give --field-tesla.")
+        raise InputError("Calibration and formulas need a rough mass law. Give --field-tesla or --orbitrap.")
     if known is None and not settings.assigns and settings.calibration not in (DEFAULT_METHOD, NO_CALIBRATION):
         raise InputError(f"The calibration {settings.calibration!r} needs known ions. Give --calibrants or --assign.")
 
@@ -72,7 +72,7 @@ def give_masses(
     peaks = peaks if law is transient.mass_law else peaks.with_mass_law(law)
     kept = peaks[(peaks.frequency_hz >= band_hz[0]) & (peaks.frequency_hz <= band_hz[1])]
     if law is None:
-        warning = "The input has no mass law, so m/z is left empty. For an ICR cell, give --field-tesla."
+        warning = "The input has no mass law, so m/z is left empty. Give --field-tesla or --orbitrap."
         return Masses(kept, None, warnings=(warning,))
     warnings: tuple[str, ...] = ()
     if settings.assigns and np.isfinite(kept.ions().mz).any():

@@ -13,9 +13,9 @@ from processing.estimators import Estimate, estimate
 from processing.masses import Masses, give_masses, require_mass_law
 from processing.narrowband import in_record_frequencies, in_true_frequencies
 from processing.noise import NoiseProfile
-from processing.phasing import Phasing
+from processing.phasing.blind import Phasing
 from processing.settings import ProcessingSettings
-from processing.xft import Response
+from processing.xft.response import Response
 
 
 @dataclass(frozen=True, eq=False)

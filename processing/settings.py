@@ -10,9 +10,9 @@ from processing.fourier.windows import window_name
 from processing.interference.correction import InterferenceSettings
 from processing.masses import MassSettings
 from processing.peaks.pick import DEFAULT_THRESHOLD_SNR
-from processing.phasing import PhaseFunction
+from processing.phasing.function import PhaseFunction
 from processing.quantitation.heights import HeightSettings
-from processing.xft import Response
+from processing.xft.response import Response
 
 _MODES = {
     "ft": ("magnitude", "absorption", "double-phase"),

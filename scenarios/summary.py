@@ -17,7 +17,7 @@ from processing.assignment.assign import Assignment
 from processing.calibration.readings import Readings, rms
 from processing.calibration.result import Calibration
 from processing.masses import Masses
-from processing.phasing import Phasing
+from processing.phasing.blind import Phasing
 
 _MOST_LISTED_CALIBRANTS = 100
 _LIBRARIES = ("ftms-twin", "numpy", "scipy", "numba", "pyFFTW", "h5py", "simpy", "IsoSpecPy", "molmass")

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, field_validator
 
@@ -24,23 +24,19 @@ class Saved(Settings):
         return require_readable(version, cls.model_fields["version"].default)
 
     def save(self, path: PathLike) -> None:
-        write_saved(Path(path), self.model_dump(mode="json"))
+        with replacing(Path(path)) as temporary:
+            temporary.write_text(json.dumps(self.model_dump(mode="json"), indent=1) + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        return cls.parse(read_saved(Path(path), cls.model_fields["format"].default), str(path))
-
-
-def write_saved(path: Path, content: dict[str, Any]) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-
-
-def read_saved(path: Path, format_name: str) -> dict[str, Any]:
-    try:
-        content = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not an {format_name}, or is damaged: {error}.") from None
-    if not isinstance(content, dict) or content.get("format") != format_name:
-        raise InputError(f"{path} is not an {format_name}. Name a file that was saved as one.")
-    return content
+        name = cls.model_fields["format"].default
+        text = read_text(Path(path))
+        try:
+            content = json.loads(text)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path}, line {error.lineno}: {error.msg}. It is damaged, or not an {name}.") from None
+        except (RecursionError, ValueError):
+            content = None
+        if not isinstance(content, dict) or content.get("format") != name:
+            raise InputError(f"{path} is not an {name}. Name a file that was saved as one.")
+        return cls.parse(content, str(path))

@@ -65,7 +65,7 @@ class Subspace:
         before, change = (factor[:, np.newaxis] * signal for factor in (1 + self.from_middle, -self.from_middle))
         before, change = (matrix - ends @ (ends.conj().T @ matrix) for matrix in (before, change))
         growth = np.linalg.eigvals(np.linalg.lstsq(before, change, rcond=1e-12)[0])
-        exponent = _log1p(growth) * self.sample_count
+        exponent = _log1p(growth.astype(np.complex128)) * self.sample_count
         return self.middle_bins + exponent.imag / math.tau, -exponent.real
 
 

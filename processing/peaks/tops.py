@@ -1,15 +1,14 @@
 """The peaks of a real profile: its maxima, their widths, and which of them are only side lobes."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks, peak_prominences
 
 from ftms.arrays import Columns, Floats, Integers
+from ftms.numerics.compiled import kernel
 
 _LEAST_DIP_SIGMAS = 3.0
-_DIP_POINTS = 1025
+_DIP_REACH_POINTS = 512
 _BASE_WIDTHS = np.linspace(-5, 5, 32)
 _QUARTILE_SIGMAS = 0.67
 
@@ -24,16 +23,29 @@ class Tops(Columns):
 
 def find_tops(heights: Floats, sigma: Floats, least_snr: float, refinement: int = 1) -> Tops:
     """Maxima above `least_snr` times `sigma`, which has a value for each of some equal runs of points."""
-    points = find_peaks(heights, height=least_snr * float(sigma.min()))[0]
-    own_sigma = sigma[points * len(sigma) // len(heights)]
-    is_tall = heights[points] >= least_snr * own_sigma
-    points, own_sigma = points[is_tall], own_sigma[is_tall]
-    with warnings.catch_warnings(action="ignore"):
-        dip = peak_prominences(heights, points, refinement * _DIP_POINTS)[0]
-    points = points[dip >= np.minimum(_LEAST_DIP_SIGMAS * own_sigma, heights[points] / 2)]
+    points = np.array(_prominent_points(heights, sigma, least_snr, refinement * _DIP_REACH_POINTS), dtype=np.int64)
     before, at, after = (heights[points + shift] for shift in (-1, 0, 1))
     offset = (before - after) / (2 * np.minimum(before - 2 * at + after, -1e-300))
     return Tops(points, points + offset, at - (before - after) * offset / 4)
+
+
+@kernel
+def _prominent_points(heights: Floats, sigma: Floats, least_snr: float, reach: int) -> list[int]:
+    """Those from which the profile dips on both sides before it reaches a taller point."""
+    points = []
+    for run in range(len(sigma)):
+        for top in range(max(run * len(heights) // len(sigma), 1), (run + 1) * len(heights) // len(sigma)):
+            height = heights[top]
+            if height >= least_snr * sigma[run] and height > heights[top - 1]:
+                floor, dips = max(height - _LEAST_DIP_SIGMAS * sigma[run], height / 2), 0
+                for step in (-1, 1):
+                    point = top + step
+                    while 0 <= point < len(heights) and abs(point - top) < reach and floor < heights[point] <= height:
+                        point += step
+                    dips += 0 <= point < len(heights) and heights[point] <= floor
+                if dips == 2:
+                    points.append(top)
+    return points
 
 
 def base_heights(heights: Floats, tops: Tops, width_points: Floats, sigma: Floats) -> Floats:

@@ -86,7 +86,7 @@ def find_envelopes(
     """
     settings = settings or EnvelopeSettings()
     if len(peaks) and not (np.isfinite(peaks.mz) & np.isfinite(intensity_of(peaks))).any():
-        raise InputError("Envelopes need peaks with an m/z and an intensity. For an ICR cell, give --field-tesla.")
+        raise InputError("Envelopes need peaks with an m/z and an intensity. Give --field-tesla or --orbitrap.")
     usable = np.flatnonzero((peaks.kind == ION) & (peaks.mz > 2) & (intensity_of(peaks) > 0))
     usable = usable[np.argsort(peaks.mz[usable])]
     search, sign = _Search(peaks[usable], settings), -1 if polarity == "negative" else 1

@@ -10,7 +10,7 @@ from ftms.arrays import Complexes, Floats, Integers
 from ftms.errors import InputError
 from ftms.peaks import PeakList
 from ftms.transient import Transient
-from processing.fitting import fit_lines
+from processing.fitting.fit import fit_lines
 from processing.fourier.interpolation import values_at
 from processing.fourier.transform import fourier_spectrum, weighted_spectrum
 from processing.peaks.pick import find_peaks

@@ -15,7 +15,7 @@ from ftms.errors import InputError
 from ftms.peaks import ION, PeakList
 from ftms.spectrum import Profile
 from ftms.transient import Transient
-from processing.fitting import fit_lines
+from processing.fitting.fit import fit_lines
 from processing.fourier.windows import window_name
 from processing.peaks.pick import DEFAULT_THRESHOLD_SNR
 from processing.peaks.side_lobes import stand_above_leakage

@@ -109,7 +109,8 @@ def _best_distinct(found: Floats, center_hz: float, width_hz: float) -> Floats:
     """Evenly spaced peaks fit many delays alike, so of near equals the shortest goes first."""
     local_delay_s = found[:, 0] + 2 * found[:, 1] * center_hz
     merit = found[:, 2] - 0.05 * np.log1p(np.abs(local_delay_s) * width_hz + np.abs(found[:, 1]) * width_hz**2)
-    is_open, kept = merit > 0.7 * merit.max(), []
+    is_open = merit > 0.7 * merit.max()
+    kept: list[int] = []
     while is_open.any() and len(kept) < _FOLLOWED:
         best = int(np.argmax(np.where(is_open, merit, -np.inf)))
         kept.append(best)

@@ -59,7 +59,7 @@ def lay_out(targets: Targets, like: Transient, sample_count: int) -> Layout:
     if law is None and not np.isfinite(targets.frequency_hz).all():
         raise InputError(
             f"The input has no mass law, so the target {targets.name[np.isnan(targets.frequency_hz)][0]} has no "
-            "frequency. For an ICR cell give --field-tesla, or list the targets in a column named frequency_hz."
+            "frequency. Give --field-tesla or --orbitrap, or list the targets in a column named frequency_hz."
         )
     frequency_hz = (
         np.where(by_mass, law.frequency_hz(targets.mz), targets.frequency_hz) if law else targets.frequency_hz

@@ -99,4 +99,4 @@ def _fundamentals(peaks: PeakList) -> PeakList:
     ratio = tall.frequency_hz[:, np.newaxis] / tall.frequency_hz
     order = np.rint(ratio)
     is_multiple = (order > 1) & (np.abs(ratio - order) * tall.frequency_hz < order * tall.width_hz)
-    return tall[~is_multiple.any(axis=1)][:_CANDIDATE_IONS]
+    return tall[np.flatnonzero(~is_multiple.any(axis=1))[:_CANDIDATE_IONS]]

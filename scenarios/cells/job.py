@@ -10,7 +10,7 @@ import tomlkit
 from ftms.errors import InputError
 from ftms.formats.files import PathLike
 from ftms.progress import Progress, ignore_progress
-from processing.xft import Response
+from processing.xft.response import Response
 from scenarios import output
 from scenarios.catalog import DESIGNS
 from scenarios.cells.design_file import DESIGN_VERSION, DesignFile, load_design

@@ -1,16 +1,39 @@
 """The `ftms` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
-import importlib
 import io
-import pkgutil
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
 from ftms.errors import FtmsError
-from scenarios.cli import drive
+from scenarios.cli import (
+    acquire,
+    assign,
+    calibrate,
+    cell,
+    check_device,
+    convert,
+    drive,
+    imitate,
+    peptides,
+    plan,
+    process,
+    quantify,
+    run,
+    scenarios,
+    serve,
+    simulate,
+    study,
+    sweep,
+    track,
+)
 
+_COMMANDS = (
+    *(run, simulate, scenarios, sweep, plan, imitate, study),
+    *(process, assign, calibrate, quantify, peptides, track, convert),
+    *(cell, acquire, drive, serve, check_device),
+)
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
@@ -25,8 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ftms-twin {version('ftms-twin')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    modules = (importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__))
-    for command in (module for module in modules if hasattr(module, "NAME")):
+    for command in _COMMANDS:
         subparser = commands.add_parser(command.NAME, help=command.__doc__, description=command.__doc__)
         command.add_arguments(subparser)
         subparser.set_defaults(execute=command.execute)

@@ -3,7 +3,6 @@
 import argparse
 from pathlib import Path
 
-from ftms.errors import InputError
 from scenarios.cli import options as shared
 from scenarios.cli.console import print_warnings, showing_progress
 from scenarios.cli.estimators import print_columns
@@ -15,16 +14,13 @@ NAME = "imitate"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="a transient, in any format that ftms process reads")
-    add_input_options(parser)
+    add_input_options(parser, calibrants=False)
     add("--band", type=float, nargs=2, metavar=("LOW_HZ", "HIGH_HZ"), help="imitate only these peaks")
     add("--threshold-snr", type=float, default=6.0, metavar="N", help="the weakest peak to imitate (default: 6)")
     shared.add_folder_options(parser)
 
 
 def execute(options: argparse.Namespace) -> None:
-    choices = input_choices(options)
-    if choices.pop("calibrants"):
-        raise InputError("The twin keeps the file's own mass law, so it takes no --calibrants.")
     with showing_progress() as progress:
         from scenarios.jobs.imitate import LABELS, SCENARIO, imitate_file
         from scenarios.report.headline import show
@@ -32,7 +28,7 @@ def execute(options: argparse.Namespace) -> None:
         summary = imitate_file(
             options.input,
             options.out,
-            **choices,
+            **input_choices(options),
             band_hz=options.band,
             threshold_snr=options.threshold_snr,
             report=not options.no_report,

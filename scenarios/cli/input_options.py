@@ -1,10 +1,13 @@
-"""Options for reading a user's file, which `process` and `convert` share."""
+"""Options for reading a user's file."""
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ftms.errors import InputError
+
+if TYPE_CHECKING:
+    from ftms.mass_laws import MassLaw
 
 KINDS = "a Bruker .d folder, or a MIDAS, ICR-2LS, TDMS, .npy, text, ftms-twin HDF5 or mzML file"
 
@@ -12,7 +15,9 @@ KINDS = "a Bruker .d folder, or a MIDAS, ICR-2LS, TDMS, .npy, text, ftms-twin HD
 def add_input_options(parser: argparse.ArgumentParser, calibrants: bool = True) -> None:
     add = parser.add_argument
     add("--sample-rate", type=float, metavar="HZ", help="needed where the file has none; overrides a stored rate")
-    add("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
+    law = parser.add_mutually_exclusive_group().add_argument
+    law("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
+    law("--orbitrap", type=float, nargs=2, metavar=("HZ", "MZ"), help="or of an ideal Orbitrap with this ion")
     add("--channel", type=int, metavar="N", help="of a file with several, counting from 0 (default: 0)")
     add("--scans", type=int, nargs=2, metavar=("FIRST", "LAST"), help="use only these, counting from 0")
     if calibrants:
@@ -20,12 +25,24 @@ def add_input_options(parser: argparse.ArgumentParser, calibrants: bool = True) 
 
 
 def input_choices(options: argparse.Namespace) -> dict[str, Any]:
+    from scenarios.jobs.inputs import Reading
+
     if options.scans and options.scans[0] > options.scans[1]:
         raise InputError("--scans takes the first scan and then the last. Swap them.")
-    return {
-        "sample_rate_hz": options.sample_rate,
-        "field_t": options.field_tesla,
-        "channel": options.channel,
-        "scans": options.scans and range(options.scans[0], options.scans[1] + 1),
-        **({"calibrants": options.calibrants} if "calibrants" in options else {}),
-    }
+    scans = options.scans and range(options.scans[0], options.scans[1] + 1)
+    reading = Reading(sample_rate_hz=options.sample_rate, mass_law=_law(options), channel=options.channel, scans=scans)
+    return {"reading": reading, **({"calibrants": options.calibrants} if "calibrants" in options else {})}
+
+
+def _law(options: argparse.Namespace) -> "MassLaw | None":
+    from ftms.mass_laws import LedfordLaw, OrbitrapLaw
+
+    if options.orbitrap:
+        if not all(0 < number < 1e12 for number in options.orbitrap):
+            raise InputError("--orbitrap takes a frequency in hertz and its m/z, both above zero.")
+        return OrbitrapLaw(options.orbitrap[1] * options.orbitrap[0] ** 2)
+    if options.field_tesla is None:
+        return None
+    if not 0 < options.field_tesla < 1e12:
+        raise InputError(f"The magnetic field must be a positive number of teslas, but is {options.field_tesla}.")
+    return LedfordLaw.for_field(options.field_tesla)

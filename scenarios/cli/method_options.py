@@ -40,8 +40,8 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
 def saved_choices(options: argparse.Namespace) -> dict[str, Any]:
     """The content of the files that were named."""
     from ftms.formats.saved import Saved
-    from processing.phasing import PhaseFunction
-    from processing.xft import Response
+    from processing.phasing.function import PhaseFunction
+    from processing.xft.response import Response
 
     kinds: dict[str, type[Saved]] = {"phase_function": PhaseFunction, "response": Response}
     return {key: kind.load(path).model_dump() for key, kind in kinds.items() if (path := getattr(options, key, None))}

@@ -6,7 +6,7 @@ from pathlib import Path
 from ftms.errors import InputError
 from scenarios.cli import options as shared
 from scenarios.cli.console import print_warnings, showing_progress
-from scenarios.cli.quantify import add_record_options, record_choices
+from scenarios.cli.input_options import add_input_options, input_choices
 
 NAME = "peptides"
 
@@ -20,9 +20,8 @@ _MOST_PRINTED = 12
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="a file of transients, or a peak list")
-    add("--calibrants", type=Path, metavar="FILE", help="known m/z values, or a built-in set")
     add("--precursor", type=float, nargs=2, metavar=("MZ", "CHARGE"), help="for the MGF (default: the strongest ion)")
-    add_record_options(parser)
+    add_input_options(parser)
     shared.add_folder_options(parser)
     add = parser.add_argument_group("envelopes").add_argument
     add("--max-charge", type=int, metavar="N", help="the highest that is tried (default: 60)")
@@ -71,10 +70,9 @@ def execute(options: argparse.Namespace) -> None:
             fasta=options.fasta,
             polarity=options.polarity,
             precursor=options.precursor and (options.precursor[0], int(options.precursor[1])),
-            calibrants=options.calibrants,
             report=not options.no_report,
             progress=progress,
-            **record_choices(options),
+            **input_choices(options),
         )
     print_warnings(summary["warnings"])
     envelopes, best, counts = found.envelopes, found.candidates[found.candidates.rank == 1], summary["counts"]

@@ -2,11 +2,10 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from ftms.errors import InputError
 from scenarios.cli import options as shared
 from scenarios.cli.console import print_warnings, showing_progress
+from scenarios.cli.input_options import add_input_options, input_choices
 
 NAME = "quantify"
 
@@ -24,27 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--phases", choices=["learn", "free"], help="whether to learn phases from the run (default: learn)")
     add("--search-ppm", type=float, metavar="PPM", help="how far the stored mass law may be off (default: 20)")
     add("--tolerance-ppm", type=float, metavar="PPM", help="how far a target may be from the others (default: 5)")
-    add_record_options(parser)
+    add_input_options(parser, calibrants=False)
     shared.add_folder_options(parser)
-
-
-def add_record_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--sample-rate", type=float, metavar="HZ", help="needed for .npy; overrides the rate in other files")
-    add("--field-tesla", type=float, metavar="B", help="use the mass law of an ideal ICR cell in this field")
-    add("--channel", type=int, metavar="N", help="of a record with several, counting from 0")
-    add("--scans", type=int, nargs=2, metavar=("FIRST", "LAST"), help="use only these, counting from 0")
-
-
-def record_choices(options: argparse.Namespace) -> dict[str, Any]:
-    if options.scans and options.scans[0] > options.scans[1]:
-        raise InputError("--scans takes the first scan and then the last. Swap them.")
-    return {
-        "sample_rate_hz": options.sample_rate,
-        "field_t": options.field_tesla,
-        "channel": options.channel,
-        "scans": options.scans and range(options.scans[0], options.scans[1] + 1),
-    }
 
 
 def execute(options: argparse.Namespace) -> None:
@@ -61,7 +41,7 @@ def execute(options: argparse.Namespace) -> None:
             impurities=options.impurities,
             report=not options.no_report,
             progress=progress,
-            **record_choices(options),
+            **input_choices(options),
         )
     print_warnings(summary["warnings"])
     counts = summary["counts"]

@@ -16,7 +16,7 @@ from ftms.mass_laws import LedfordLaw, MassLaw
 from ftms.peaks import PeakList
 from ftms.signal_source import SampleClock
 from processing.fourier.line_shape import line_shape
-from processing.phasing import PhaseFunction
+from processing.phasing.function import PhaseFunction
 from scenarios.imitation.traits import Traits
 from scenarios.schema import Scenario
 from twin import IonLines, Twin

@@ -10,7 +10,7 @@ from ftms.peaks import PeakList
 from ftms.transient import Transient
 from processing import Processed, ProcessingSettings, process
 from processing.fourier.line_shape import line_shape
-from processing.phasing import Phasing, find_phase_function
+from processing.phasing.blind import Phasing, find_phase_function
 
 _STRONG_SNR = 30
 _FEWEST_STRONG = 10

@@ -2,7 +2,7 @@
 
 import glob
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from ftms.formats.tables import write_table
 from ftms.progress import Progress, ignore_progress
 from processing import ProcessingSettings
 from scenarios import output
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.jobs.masses import mass_inputs
 from scenarios.jobs.process import process_file
 from scenarios.jobs.scans import process_scans
@@ -53,10 +53,7 @@ def process_files(
     settings: ProcessingSettings | None = None,
     *,
     each_scan: bool = False,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     calibrants: PathLike | None = None,
     report: bool = True,
     progress: Progress = ignore_progress,
@@ -69,7 +66,7 @@ def process_files(
     out, settings, outcomes = Path(out), settings or ProcessingSettings(), []
     sources = find_inputs(paths, out)
     # What would fail every file is refused once.
-    choices = {**vars(Reading(sample_rate_hz, field_t, channel, scans)), "calibrants": calibrants, "report": report}
+    choices = {"reading": reading, "calibrants": calibrants, "report": report}
     settings.known_masses(None if calibrants is None else read_calibrants(calibrants))
     folders, inputs = [out / name for name in _folder_names(sources)], [*sources, *mass_inputs(settings, calibrants)]
     output.require_distinct([out / BATCH, *(folder / output.PEAKS for folder in folders)], inputs)

@@ -1,6 +1,6 @@
 """Converting a file, so that other software can read it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from ftms.transient import Scans, Transient
 from processing import ProcessingSettings, process
 from processing.band import checked_band_hz
 from processing.profiles.centroid import centroid_spectrum
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.jobs.masses import mass_inputs
 from scenarios.jobs.results import read_averaged
 from scenarios.output import require_distinct
@@ -32,10 +32,7 @@ def convert_file(
     out: PathLike,
     settings: ProcessingSettings | None = None,
     *,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     calibrants: PathLike | None = None,
     average: bool = False,
     profile: bool = False,
@@ -47,7 +44,7 @@ def convert_file(
     These two can also be made from mzML or from a peak list.
     """
     path, out, settings = Path(path), Path(out), settings or ProcessingSettings()
-    reading, suffix = Reading(sample_rate_hz, field_t, channel, scans), out.suffix.lower()
+    suffix = out.suffix.lower()
     if suffix not in (*WRITERS, *_OF_SPECTRA):
         raise InputError(f"{out} does not end in a known extension. Choose from: .mzML, .mgf, {', '.join(WRITERS)}.")
     if profile and suffix != ".mzml":
@@ -74,7 +71,9 @@ def convert_file(
         return ()
     require_distinct([out], [*recording.files, *(folder for each in inputs for folder in each.resolve().parents)])
     chosen: Scans = (
-        [read_averaged(recording, scans, progress, settings)] if average else reading.chosen_scans(recording, progress)
+        [read_averaged(recording, reading.scans, progress, settings)]
+        if average
+        else reading.chosen_scans(recording, progress)
     )
     if suffix in WRITERS:
         if calibrants is not None:
@@ -100,7 +99,7 @@ def _spectrum_of(
     scan: Transient, settings: ProcessingSettings, calibrants: Calibrants | None, profile: bool
 ) -> tuple[MassSpectrum, tuple[str, ...]]:
     if scan.mass_law is None:
-        raise InputError("It has no mass law, and this format needs m/z. For an ICR cell, give --field-tesla.")
+        raise InputError("It has no mass law, and this format needs m/z. Give --field-tesla or --orbitrap.")
     processed = process(scan, settings, calibrants)
     if profile:
         drawn = processed.profile()

@@ -1,6 +1,5 @@
 """Fitting a twin to a recorded file."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from scenarios import output
 from scenarios.imitation.charts import side_by_side
 from scenarios.imitation.fitting import fit_scenario
 from scenarios.imitation.traits import Traits
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.loading import scenario_text
 from scenarios.report.page import render_page
 from scenarios.summary import versions
@@ -43,10 +42,7 @@ def imitate_file(
     path: PathLike,
     out: PathLike,
     *,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     band_hz: tuple[float, float] | None = None,
     threshold_snr: float = DEFAULT_THRESHOLD_SNR,
     report: bool = True,
@@ -57,13 +53,12 @@ def imitate_file(
     The summary, which is returned, has the same figures for the `recorded` transient and for its `twin`.
     """
     settings = ProcessingSettings.parse({"band_hz": band_hz, "threshold_snr": threshold_snr}, "On the command line")
-    reading = Reading(sample_rate_hz, field_t, channel, scans)
     recording = reading.recording(path)
     output.require_distinct([Path(out) / SCENARIO], recording.files)
     with output.staged_results(Path(out), recording.files) as stage:
         transient = average_scans(reading.chosen_scans(recording, progress))
         if transient.mass_law is None:
-            raise InputError(f"{path} has no mass law, and a twin needs one. For an ICR cell, give --field-tesla.")
+            raise InputError(f"{path} has no mass law, and a twin needs one. Give --field-tesla or --orbitrap.")
         progress("Measuring the record", 0)
         values, name = transient.values(), Path(path).resolve().name
         try:
@@ -87,7 +82,7 @@ def imitate_file(
             "command": "imitate",
             "input": {"source": recording.source, "sha256": sha256_of(recording.files[0]), "unit": transient.unit},
             "settings": {
-                **vars(replace(reading, scans=scans and list(scans))),
+                **reading.describe(),
                 **settings.model_dump(mode="json", include={"band_hz", "threshold_snr"}),
             },
             "volts_per_unit": volts_per_unit,

@@ -1,6 +1,5 @@
 """Opening a user's file as they asked: its rate, channel, scans and mass law."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,33 +8,32 @@ from ftms.errors import InputError
 from ftms.formats import open_recording
 from ftms.formats.files import PathLike
 from ftms.formats.mzml.read import MzmlFile, StoredSpectrum
-from ftms.mass_laws import LedfordLaw
+from ftms.mass_laws import MassLaw
 from ftms.progress import Progress
 from ftms.transient import Recording, Transient
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reading:
-    """`field_t` replaces the mass law with that of an ideal ICR cell. `scans` count from 0; None means all."""
+    """How to open a file. None keeps the stored rate and mass law, and takes the first channel and all scans.
+
+    Channels and scans count from 0.
+    """
 
     sample_rate_hz: float | None = None
-    field_t: float | None = None
+    mass_law: MassLaw | None = None
     channel: int | None = None
     scans: Sequence[int] | None = None
 
-    def __post_init__(self) -> None:
-        if self.field_t is not None and not 0 < self.field_t < math.inf:
-            raise InputError(f"The magnetic field must be a positive number of teslas, but is {self.field_t}.")
-
     def describe(self) -> dict[str, Any]:
-        return {**vars(self), "scans": None if self.scans is None else list(self.scans)}
+        law = self.mass_law and self.mass_law.to_dict()
+        return {**vars(self), "mass_law": law, "scans": None if self.scans is None else list(self.scans)}
 
     def recording(self, path: PathLike) -> Recording:
         stored = open_recording(path, self.sample_rate_hz, self.channel)
-        if self.field_t is None:
+        if self.mass_law is None:
             return stored
-        law = LedfordLaw.for_field(self.field_t)
-        return replace(stored, read_scan=lambda scan: replace(stored.read_scan(scan), mass_law=law))
+        return replace(stored, read_scan=lambda scan: replace(stored.read_scan(scan), mass_law=self.mass_law))
 
     def scan_numbers(self, source: str, scan_count: int) -> Sequence[int]:
         chosen = range(scan_count) if self.scans is None else self.scans
@@ -53,9 +51,9 @@ class Reading:
         return replace(recording, scan_count=len(numbers), read_scan=read_scan)
 
     def chosen_spectra(self, file: MzmlFile, progress: Progress) -> Iterator[StoredSpectrum]:
-        if (self.sample_rate_hz, self.field_t, self.channel) != (None, None, None):
+        if (self.sample_rate_hz, self.mass_law, self.channel) != (None, None, None):
             raise InputError(
-                f"{file.path} holds spectra, to which --sample-rate, --field-tesla and --channel do not apply."
+                f"{file.path} holds spectra, to which a sample rate, a mass law or a channel cannot apply."
             )
         given = count = 0
         for stored in file:
@@ -67,3 +65,6 @@ class Reading:
                 if self.scans is not None and given == len(self.scans):
                     return
         self.scan_numbers(file.source, count)
+
+
+AS_STORED = Reading()

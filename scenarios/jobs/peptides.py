@@ -1,7 +1,6 @@
 """Finding the peptides and proteins in a record or a peak list."""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from processing.peptides.envelopes import intensity_of
 from processing.peptides.identify import Identified, PeptideSettings, identify_peptides
 from processing.peptides.ranking import RATIOS
 from scenarios import output
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.jobs.quantify import describe_source
 from scenarios.jobs.results import read_averaged
 from scenarios.report.peptides_page import render_peptides_report
@@ -41,10 +40,7 @@ def peptides_file(
     fasta: PathLike | None = None,
     polarity: Polarity | None = None,
     precursor: tuple[float, int] | None = None,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     calibrants: PathLike | None = None,
     report: bool = True,
     progress: Progress = ignore_progress,
@@ -61,7 +57,7 @@ def peptides_file(
     proteins = None if fasta is None else read_fasta(fasta)
     inputs = [Path(each) for each in (path, fasta, calibrants) if each is not None]
     output.require_distinct([Path(out) / name for name in (ENVELOPES, CANDIDATES, MGF)], inputs)
-    listed = None if sample_rate_hz else _peak_list(path)
+    listed = None if reading.sample_rate_hz else _peak_list(path)
     if listed and calibrants:
         raise InputError(f"{path} is a peak list. Recalibrate it with `ftms calibrate`, and give the result here.")
     with output.staged_results(Path(out), inputs) as stage:
@@ -69,8 +65,8 @@ def peptides_file(
             peaks, polarity = listed.peaks, polarity or listed.polarity
             origin: dict[str, Any] = {"input": describe_source(path), "warnings": listed.warnings, "counts": {}}
         else:
-            recording = Reading(sample_rate_hz, field_t, channel, scans).recording(path)
-            transient = read_averaged(recording, scans, progress, processing)
+            recording = reading.recording(path)
+            transient = read_averaged(recording, reading.scans, progress, processing)
             progress("Finding peaks", 0)
             processed = process(transient, processing, None if calibrants is None else read_calibrants(calibrants))
             peaks, polarity = processed.peaks, polarity or transient.polarity
@@ -88,8 +84,9 @@ def peptides_file(
                 "processing": None if listed else processing.model_dump(mode="json"),
                 "fasta": describe_source(fasta),
                 "calibrants": describe_source(calibrants),
-                **{"polarity": polarity or "positive", "precursor": precursor, "sample_rate_hz": sample_rate_hz},
-                **{"field_t": field_t, "channel": channel, "scans": None if scans is None else list(scans)},
+                "polarity": polarity or "positive",
+                "precursor": precursor,
+                **reading.describe(),
             },
             **origin,
             "counts": {**origin["counts"], **_counts(peaks, found)},

@@ -1,6 +1,5 @@
 """Processing a recorded file."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from ftms.errors import InputError
@@ -9,7 +8,7 @@ from ftms.formats.files import PathLike
 from ftms.progress import Progress, ignore_progress
 from processing import ProcessingSettings, process
 from scenarios import output
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.jobs.masses import describe_mass_inputs, mass_inputs
 from scenarios.jobs.results import Results, read_averaged, write_results
 from scenarios.summary import summarize
@@ -20,25 +19,18 @@ def process_file(
     out: PathLike,
     settings: ProcessingSettings | None = None,
     *,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     calibrants: PathLike | None = None,
     report: bool = True,
     progress: Progress = ignore_progress,
 ) -> Results:
-    """Average a file's `scans` (all by default), process them, and write the results to the folder `out`.
-
-    `field_t` replaces the file's mass law with that of an ideal ICR cell in this field.
-    """
+    """Average a file's scans, process them, and write the results to the folder `out`."""
     settings = settings or ProcessingSettings()
-    reading = Reading(sample_rate_hz, field_t, channel, scans)
     recording = reading.recording(path)
     known = None if calibrants is None else read_calibrants(calibrants)
     inputs = [*recording.files, *mass_inputs(settings, calibrants)]
     with output.staged_results(Path(out), inputs) as stage:
-        transient = read_averaged(recording, scans, progress, settings)
+        transient = read_averaged(recording, reading.scans, progress, settings)
         progress("Finding peaks", 0)
         try:
             processed = process(transient, settings, known)

@@ -1,6 +1,6 @@
 """Quantifying known ions in every scan of a file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from ftms.formats.targets import Targets, read_targets
 from ftms.progress import Progress, ignore_progress
 from processing.quantitation.known_ions import Abundances, Quantifier, QuantifySettings
 from scenarios import output
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.report.quantify_page import Tally, render_quantify_report
 from scenarios.scoring.abundances import AbundanceScore
 from scenarios.summary import versions
@@ -33,10 +33,7 @@ def quantify_file(
     settings: QuantifySettings | None = None,
     *,
     impurities: PathLike | None = None,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     report: bool = True,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
@@ -45,7 +42,7 @@ def quantify_file(
     `targets` is a file or a built-in set, and `impurities` a file or "natural". A simulated file is also scored.
     """
     settings = settings or QuantifySettings()
-    recording = Reading(sample_rate_hz, field_t, channel, scans).recording(path)
+    recording = reading.recording(path)
     like = recording[0]
     listed = read_targets(targets, like.polarity)
     table = None if impurities is None else read_impurities(impurities, listed)
@@ -55,7 +52,7 @@ def quantify_file(
     with output.staged_results(Path(out), inputs) as stage, ThreadPoolExecutor(1) as pool:
         progress("Surveying the run", 0)
         try:
-            quantifier = Quantifier(recording, listed, settings, table, scans)
+            quantifier = Quantifier(recording, listed, settings, table, reading.scans)
         except InputError as error:
             raise InputError(str(error) if str(error).startswith(recording.source) else f"{path}: {error}") from None
         checksum = pool.submit(sha256_of, recording.files[0])
@@ -74,10 +71,7 @@ def quantify_file(
             "settings": {
                 "quantify": settings.model_dump(mode="json"),
                 **{key: describe_source(each) for key, each in lists.items()},
-                "sample_rate_hz": sample_rate_hz,
-                "field_t": field_t,
-                "channel": channel,
-                "scans": None if scans is None else [min(scans), max(scans)],
+                **reading.describe(),
             },
             "input": {
                 "source": recording.source,

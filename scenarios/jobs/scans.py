@@ -23,7 +23,7 @@ from processing.calibration.stored import write_calibration
 from processing.masses import Masses
 from processing.profiles.masses import process_spectrum
 from scenarios import output
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.jobs.masses import describe_mass_inputs, mass_inputs
 from scenarios.report.scans_page import render_scans_report
 from scenarios.summary import summarize_masses, versions
@@ -39,10 +39,7 @@ def process_scans(
     out: PathLike,
     settings: ProcessingSettings | None = None,
     *,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     calibrants: PathLike | None = None,
     report: bool = True,
     progress: Progress = ignore_progress,
@@ -52,7 +49,6 @@ def process_scans(
     A scan that fails is left out with a warning, unless all do. The report shows the scan with the most signal.
     """
     path, settings = Path(path), settings or ProcessingSettings()
-    reading = Reading(sample_rate_hz, field_t, channel, scans)
     source = MzmlFile(path) if is_mzml(path) else reading.recording(path)
     files = source.files if isinstance(source, Recording) else (path,)
     known = None if calibrants is None else read_calibrants(calibrants)

@@ -1,7 +1,7 @@
 """Following peaks through a recorded transient."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from processing import average_scans, process
 from processing.narrowband import in_record_frequencies
 from processing.tracking import Tracks, track_lines
 from scenarios import output
-from scenarios.jobs.inputs import Reading
+from scenarios.jobs.inputs import AS_STORED, Reading
 from scenarios.report.charts import chart, points
 from scenarios.report.page import render_page, settings_sections
 from scenarios.summary import versions
@@ -35,15 +35,11 @@ def track_file(
     mz: Sequence[float] = (),
     window_s: float | None = None,
     step_s: float | None = None,
-    sample_rate_hz: float | None = None,
-    field_t: float | None = None,
-    channel: int | None = None,
-    scans: Sequence[int] | None = None,
+    reading: Reading = AS_STORED,
     report: bool = True,
     progress: Progress = ignore_progress,
 ) -> dict[str, Any]:
     """Follow the peaks at these frequencies or m/z, or else the tallest, into `tracks.csv`. Returns the summary."""
-    reading = Reading(sample_rate_hz, field_t, channel, scans)
     recording = reading.recording(path)
     with output.staged_results(Path(out), recording.files) as stage:
         output.require_distinct([Path(out) / TRACKS], recording.files)
@@ -54,7 +50,7 @@ def track_file(
         tracks = replace(tracks, start_frequency_hz=start_hz[tracks.line], frequency_hz=tracks.frequency_hz + offset_hz)
         write_table(stage / TRACKS, tracks.columns())
         seen = [tracks[(tracks.line == line) & np.isfinite(tracks.frequency_hz)] for line in range(len(start_hz))]
-        settings = {**asdict(reading), "scans": scans and list(scans), "window_s": window_s, "step_s": step_s}
+        settings = {**reading.describe(), "window_s": window_s, "step_s": step_s}
         summary = {
             "command": "track",
             "settings": settings,
@@ -87,7 +83,7 @@ def track_file(
 def _start_hz(transient: Transient, frequency_hz: Sequence[float], mz: Sequence[float]) -> Floats:
     if len(mz):
         if transient.mass_law is None:
-            raise InputError("The input has no mass law, so m/z cannot name a peak. Give --hz, or --field-tesla.")
+            raise InputError("The input has no mass law, so m/z cannot name a peak. Give --hz instead.")
         if not all(0 < each < np.inf for each in mz):
             raise InputError("Each m/z must be a positive number.")
         return np.concatenate([frequency_hz, transient.mass_law.frequency_hz(np.array(mz, dtype=np.float64))])

@@ -13,7 +13,8 @@ from ftms.peaks import PeakList
 from ftms.signal_source import SampleClock
 from processing import ProcessingSettings, process
 from processing.masses import MassSettings
-from processing.phasing import PhaseFunction, find_phase_function
+from processing.phasing.blind import find_phase_function
+from processing.phasing.function import PhaseFunction
 from scenarios.loading import change_scenario
 from scenarios.planning.goal import Goal
 from scenarios.schema import Scenario

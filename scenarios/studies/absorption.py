@@ -66,7 +66,10 @@ def run(full: bool) -> Findings:
 
 def _record(cell: str, excitation: dict[str, Any], count: int) -> Transient:
     mz = np.linspace(400, 900, 80) + np.random.default_rng(0).uniform(-2, 2, 80)
-    sections = {"excitation": {"sweep_rate_hz_per_s": _SWEEP_HZ_PER_S, **excitation}, "preamplifier": {}}
+    sections: dict[str, Any] = {
+        "excitation": {"sweep_rate_hz_per_s": _SWEEP_HZ_PER_S, **excitation},
+        "preamplifier": {},
+    }
     return plain_twin(cell, sample={"mz": mz.tolist()}, **sections).transient(_RATE_HZ, count)
 
 

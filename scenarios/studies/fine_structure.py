@@ -13,11 +13,11 @@ import numpy as np
 
 from ftms import PeakList, Transient
 from ftms.chemistry import fine_structure, ion_formula, ion_mz, peptide_formula
-from ftms.formats.targets import Targets
+from ftms.formats import Targets
 from processing import ProcessingSettings, process
-from processing.peptides.envelopes import find_envelopes
+from processing.peptides import find_envelopes
 from processing.peptides.ranking import Ratio, expected_ratios, measure_ratios, rank_compositions
-from processing.quantitation.known_ions import quantify
+from processing.quantitation import quantify
 from scenarios.report.charts import chart, curve, points
 from scenarios.studies.findings import Findings, Row, at_most, within
 from scenarios.studies.instrument import plain_twin

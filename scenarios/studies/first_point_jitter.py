@@ -17,7 +17,7 @@ from ftms.formats import open_recording
 from ftms.lines import wrap_phase
 from ftms.signal_source import WhiteNoise
 from hardware import Acquisition, Chassis, Hardware, ModelDigitizer, acquire
-from processing.fitting import fit_lines
+from processing import fit_lines
 from scenarios.report.charts import bars, chart, points
 from scenarios.studies.findings import Findings, Row, at_most, within_percent
 

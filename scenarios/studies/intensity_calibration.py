@@ -8,8 +8,7 @@ import numpy as np
 
 from ftms import LedfordLaw
 from ftms.formats import read_calibrants
-from processing import ProcessingSettings, process
-from processing.calibration.known import calibrate
+from processing import ProcessingSettings, calibrate, process
 from processing.calibration.laws import TermsCorrection
 from processing.calibration.readings import rms
 from scenarios.report.charts import chart, points

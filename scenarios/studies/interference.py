@@ -10,8 +10,14 @@ from scipy.optimize import brentq
 from ftms import Lines, PeakList, Transient, synthesize
 from ftms.arrays import Floats
 from processing import ProcessingSettings, process
-from processing.interference.shifts import damped_shift_hz, predict_shifts_hz, undamped_shift_hz
-from processing.interference.timing import average_over_beat, recommend_delay, recommend_duration
+from processing.interference import (
+    average_over_beat,
+    damped_shift_hz,
+    predict_shifts_hz,
+    recommend_delay,
+    recommend_duration,
+    undamped_shift_hz,
+)
 from scenarios.report.charts import chart, curve, points
 from scenarios.studies.findings import Findings, Row, at_least, at_most, within, within_percent
 

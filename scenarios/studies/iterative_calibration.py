@@ -8,9 +8,7 @@ last assignment are then traced back through the stages, as in Paper III of the 
 import numpy as np
 
 from ftms import SampleClock
-from processing import ProcessingSettings, process
-from processing.assignment.assign import assign_formulas
-from processing.assignment.settings import AssignmentSettings
+from processing import AssignmentSettings, ProcessingSettings, assign_formulas, process
 from processing.calibration.binomial import fit_binomial
 from processing.calibration.readings import Readings, error_ppb, rms
 from scenarios.report.charts import chart, points

@@ -11,10 +11,9 @@ import numpy as np
 from ftms import Transient
 from ftms.arrays import Floats
 from processing import fourier_spectrum, sigma_from_log_mode, valley_threshold
-from scenarios import load_scenario
+from scenarios import load_scenario, make_trial
 from scenarios.report.charts import Trace, chart, curve
 from scenarios.studies.findings import Findings, Row, between, within_percent
-from scenarios.trial import make_trial
 
 _VENDOR_CUT_SIGMAS = 2.5
 

@@ -13,9 +13,8 @@ from scipy.special import exprel
 
 from ftms import LedfordLaw, Lines, SampleClock, Spectrum, Transient, synthesize
 from ftms.arrays import Floats
-from processing import fourier_spectrum
-from processing.fitting import fit_lines
-from processing.quantitation.corrections import sensitivity_factors
+from processing import fit_lines, fourier_spectrum
+from processing.quantitation import sensitivity_factors
 from processing.quantitation.heights import AREA_METHODS, HEIGHT_METHODS, measure_areas, measure_heights
 from scenarios.report.charts import bars, chart
 from scenarios.studies.findings import Findings, Row, at_least, at_most, within, within_factor, within_percent

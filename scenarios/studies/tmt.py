@@ -14,8 +14,8 @@ import numpy as np
 
 from ftms import Recording, SampleClock, Transient
 from ftms.arrays import Floats
-from ftms.formats.targets import read_targets
-from processing.quantitation.known_ions import QuantifySettings, quantify
+from ftms.formats import read_targets
+from processing.quantitation import QuantifySettings, quantify
 from scenarios import load_scenario
 from scenarios.report.charts import chart, curve, points
 from scenarios.scoring.abundances import AbundanceScore

@@ -14,8 +14,7 @@ import numpy as np
 from ftms import Transient
 from ftms.arrays import Floats
 from ftms.formats import Calibrants
-from processing import ProcessingSettings, process
-from processing.calibration.known import calibrate
+from processing import ProcessingSettings, calibrate, process
 from processing.calibration.readings import Readings, error_ppb
 from processing.calibration.result import ErrorParts, split_errors
 from scenarios.report.charts import chart, points

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any
 
 from ftms.errors import FtmsError, InputError
+from ftms.extras import import_extra
 from scenarios.estimators.hosting import describe_failure
 from scenarios.sweeps.runs import Scored, Task, release_estimators, run_task
 from scenarios.workers import Worker, WorkerLostError
@@ -74,14 +75,11 @@ def run_locally(tasks: Iterator[Task], worker_count: int) -> Finished:
 
 
 def connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "ftms-twin[cluster]"') from None
+    distributed = import_extra("distributed")
     if not address.strip():
         raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
     try:
-        return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Start one, or check the address."

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from ftms import InputError
-from scenarios import Scenario, load_scenario, simulate
+from ftms import InputError, LedfordLaw
+from scenarios import Reading, Scenario, load_scenario, simulate
 from scenarios.cli import main
 from scenarios.jobs.imitate import imitate_file
 from tests.scenarios.test_report import open_report  # noqa: F401
@@ -71,7 +71,11 @@ def test_one_undamped_line_is_enough(tmp_path):
 def test_what_cannot_be_imitated_is_refused(field_t, cause, rms, tmp_path):
     np.save(tmp_path / "a.npy", np.random.default_rng(0).normal(0, rms, 4096))
     with pytest.raises(InputError, match=cause):
-        imitate_file(tmp_path / "a.npy", tmp_path / "out", sample_rate_hz=1e6, field_t=field_t)
+        imitate_file(
+            tmp_path / "a.npy",
+            tmp_path / "out",
+            reading=Reading(sample_rate_hz=1e6, mass_law=field_t and LedfordLaw.for_field(field_t)),
+        )
 
 
 def test_the_twin_of_the_bruker_transient_resembles_it(shared_data, tmp_path, open_report):  # noqa: F811

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from scenarios import load_scenario, process_file, report_designs, run_scenario
+from scenarios import Reading, load_scenario, process_file, report_designs, run_scenario
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 VIEW = "(() => { const plot = document.getElementById('spectrum'); return [plot.layout.xaxis.range, plot.data]; })()"
@@ -74,7 +74,7 @@ def test_zooms_from_the_whole_spectrum_to_one_peak(open_report, tmp_path):
 
 def test_a_file_without_peaks_or_masses(open_report, tmp_path):
     np.save(tmp_path / "silence.npy", np.zeros(100))
-    process_file(tmp_path / "silence.npy", tmp_path, sample_rate_hz=1e6)
+    process_file(tmp_path / "silence.npy", tmp_path, reading=Reading(sample_rate_hz=1e6))
     assert "No peak" in open_report(tmp_path).inner_text("body")
 
 
