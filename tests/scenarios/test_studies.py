@@ -1,6 +1,5 @@
 import csv
 import importlib
-import importlib.util
 import json
 
 import pytest
@@ -14,10 +13,7 @@ from scenarios.studies.findings import Findings, Row, at_least, between, within,
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_row_is_reproduced_or_explained_at_the_reduced_size(name):
-    module = f"scenarios.studies.{name.replace('-', '_')}"
-    if importlib.util.find_spec(module) is None:
-        pytest.skip("this study has no module")
-    study = importlib.import_module(module)
+    study = importlib.import_module(f"scenarios.studies.{name.replace('-', '_')}")
     findings = study.run(full=False)
     assert [row for row in findings.rows if row.verdict == "unexplained"] == []
     assert any(row.verdict == "reproduced" for row in findings.rows)
