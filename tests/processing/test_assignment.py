@@ -95,6 +95,15 @@ def test_isotopologues_are_linked_to_their_parents():
     assert formulas.parent_mz[right & heavy].tolist() == [parents[name] for name in ions.ion_formula[right & heavy]]
 
 
+def test_sulfur_and_chlorine_show_their_heavy_isotopes():
+    names = [f"C{carbon}H{2 * carbon - 9}{rest}" for carbon in range(12, 30) for rest in ("O6S", "O7S", "O7")]
+    names += [f"C{carbon}H{2 * carbon - 8}O7Cl" for carbon in range(12, 30)]
+    ions = join_ions([isotopologues(Formula.parse(name), -1, 1, 0.01) for name in names])
+    formulas = assign(measured(ions, 2)).formulas
+    assert np.mean((formulas.ion_formula == ions.ion_formula) & (formulas.isotopologue == ions.isotopologue)) > 0.98
+    assert {"34S1", "37Cl1", "13C1 37Cl1", "18O1"} <= set(formulas.isotopologue)
+
+
 def test_a_sparse_list_with_no_heights_and_in_no_order():
     ions = fulvic()[np.random.default_rng(0).permutation(np.flatnonzero(fulvic().isotopologue == ""))[:80]]
     assignment = assign(replace(measured(ions, 6), amplitude=np.nan))
@@ -267,21 +276,20 @@ def test_fulvic_acid_at_21_tesla(calibrants, shared_data):
     assert np.sum(formulas.ion_formula != "") >= 14_000
 
 
+def their_ion(row):
+    if "sum formula" in row:
+        return str(Formula.parse(row["sum formula"]))
+    neutral = row["Molecular Formula"].replace("13C", "C").replace("18O", "O")
+    return neutral and str(ion_formula(Formula.parse(neutral), -1))
+
+
 @pytest.mark.parametrize("off_ppm", [lambda mz: 0, lambda mz: -4 + mz / 300 + 2 * (mz / 500) ** 2])
 @pytest.mark.parametrize(("name", "least"), [("Auto_SRFA_QC.csv", 0.95), ("APCI_rep_1.csv", 0.9)])
 def test_agreement_with_other_programs(name, least, off_ppm, shared_data):
     """The lists are from CoreMS and PyC2MC. A peak that we leave without a formula disagrees."""
     path = shared_data / "peak-lists" / name
     rows = list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
-    neutral = [row.get("Molecular Formula", "").replace("13C", "C").replace("18O", "O") for row in rows]
-    theirs = np.array(
-        [
-            str(ion_formula(Formula.parse(text), -1))
-            if text
-            else row.get("sum formula") and str(Formula.parse(row["sum formula"])) or ""
-            for text, row in zip(neutral, rows, strict=True)
-        ]
-    )
+    theirs = np.array(list(map(their_ion, rows)))
     peaks = read_peak_list(path).peaks
     ours = assign(replace(peaks, mz=peaks.mz * (1 + 1e-6 * off_ppm(peaks.mz)))).formulas.ion_formula
     assert np.mean((ours == theirs)[theirs != ""]) >= least
