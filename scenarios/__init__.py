@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from scenarios.jobs.study import run_studies
     from scenarios.jobs.sweep import sweep_scenario
     from scenarios.jobs.track import track_file
-    from scenarios.loading import load_scenario
+    from scenarios.loading import change_scenario, load_scenario, scenario_text
     from scenarios.planning.goal import Goal
     from scenarios.schema import Scenario
     from scenarios.scoring.score import Score, score_peaks
@@ -47,6 +47,7 @@ __all__ = [
     "builtin_scenario_text",
     "builtin_scenarios",
     "calibrate_files",
+    "change_scenario",
     "check_device",
     "convert_file",
     "drive_program",
@@ -65,6 +66,7 @@ __all__ = [
     "report_designs",
     "run_scenario",
     "run_studies",
+    "scenario_text",
     "score_peaks",
     "simulate",
     "sweep_scenario",

@@ -17,7 +17,10 @@ DESIGN, CALIBRATION = "design.toml", "calibration.json"
 PHASE_FUNCTION, RESPONSE = "phase_function.json", "response.json"
 
 # Left beside a newer summary, these would seem to belong to it. Records and designs stand alone, and are never removed.
-_TIED_TO_SUMMARY = (PEAKS, TRUTH, SCORE, REPORT, CALIBRATION)
+_TIED_TO_SUMMARY = (
+    *(PEAKS, TRUTH, SCORE, REPORT, CALIBRATION, "estimators.csv", "estimators.html"),
+    *("abundances.csv", "envelopes.csv", "candidates.csv", "spectrum.mgf", "tracks.csv"),
+)
 
 
 @contextmanager

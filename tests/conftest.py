@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,8 @@ def shared_data():
 
 @pytest.fixture(scope="session", autouse=True)
 def field_cache(tmp_path_factory):
-    """Tests neither read nor fill the user's own cache."""
+    """Tests neither read nor fill the user's own cache. The workers of one run share theirs."""
+    base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("FTMS_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("FTMS_CACHE_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
         yield

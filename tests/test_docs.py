@@ -40,6 +40,22 @@ def test_readme_example(tmp_path, monkeypatch):
     assert names["score"]["recall"] == 1
 
 
+@pytest.mark.parametrize("page", ["calibration", "quantify"])
+def test_python_examples(page):
+    exec(example(f"docs/{page}.md", "python"), names := {})
+    assert page == "calibration" or names["found"].abundance.ravel() == pytest.approx([2, 1], rel=1e-3)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, heading in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+            path = page.parent / target if target else page
+            assert path.is_file(), (page, target)
+            if heading:
+                titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+                assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], page
+
+
 def test_scenario_example(tmp_path):
     (tmp_path / "a.toml").write_text(example("docs/twin.md", "toml"), encoding="utf-8")
     assert load_scenario(tmp_path / "a.toml").magnet.field_t == 12

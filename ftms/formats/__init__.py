@@ -4,6 +4,7 @@ from ftms.formats.calibrants import Calibrants, read_calibrants
 from ftms.formats.detect import open_recording, write_transients
 from ftms.formats.fasta import read_fasta
 from ftms.formats.hdf5 import write_records
+from ftms.formats.impurities import read_impurities
 from ftms.formats.mgf import MgfSpectrum, write_mgf
 from ftms.formats.mzml.read import read_mzml
 from ftms.formats.mzml.write import write_mzml
@@ -18,6 +19,7 @@ __all__ = [
     "open_recording",
     "read_calibrants",
     "read_fasta",
+    "read_impurities",
     "read_mzml",
     "read_peak_list",
     "read_peaks",

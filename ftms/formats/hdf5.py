@@ -12,7 +12,7 @@ from zlib_ng import zlib_ng
 
 from ftms.arrays import Samples
 from ftms.errors import InputError
-from ftms.formats.files import PathLike, replacing
+from ftms.formats.files import PathLike, read_samples, replacing
 from ftms.formats.hdf5_writing import writing_hdf5
 from ftms.formats.header import choose_channel, choose_sample_rate
 from ftms.formats.traits import OwnTraits, alike, read_shared_traits, require_version, shared_traits
@@ -73,12 +73,17 @@ def write_records(path: PathLike, scans: Iterable[Transient]) -> None:
 @contextmanager
 def reading_hdf5(path: Path) -> Iterator[h5py.File]:
     """One of our files, open for reading. Whatever damage makes h5py raise becomes an `InputError`."""
+    with _naming_damage(path), h5py.File(path, "r") as file:
+        if str(_attribute(file, "format")) != FORMAT_NAME:
+            raise InputError(f"{path} is HDF5, but not a file of ftms-twin records. Save the samples as .npy.")
+        require_version(file.attrs["format_version"], FORMAT_VERSION, path)
+        yield file
+
+
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
     try:
-        with h5py.File(path, "r") as file:
-            if str(_attribute(file, "format")) != FORMAT_NAME:
-                raise InputError(f"{path} is HDF5, but not a file of ftms-twin records. Save the samples as .npy.")
-            require_version(file.attrs["format_version"], FORMAT_VERSION, path)
-            yield file
+        yield
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError) as error:
@@ -103,12 +108,20 @@ def open_hdf5(path: Path, sample_rate_hz: float | None = None, channel: int | No
         shared = read_shared_traits(stored)
         shared["sample_rate_hz"], warnings = choose_sample_rate(path, shared["sample_rate_hz"], sample_rate_hz)
         warnings += channel_warnings + tuple(_faults(scans, int(stored.get("planned_scans", 0))))
+        # Opening HDF5 takes longer than fitting a short scan, so samples that lie in one piece are read directly.
+        start, dtype, shape = file["samples"].id.get_offset(), file["samples"].dtype, file["samples"].shape
+
+    def read_stored(scan: int) -> Samples:
+        if start is None or dtype.kind not in "iuf" or not dtype.isnative or scan >= shape[0]:
+            with reading_hdf5(path) as file:
+                return file["samples"][(scan, chosen) if has_channels else scan]
+        place = (scan * shape[1] + chosen if has_channels else scan) * shape[-1]
+        return read_samples(path, dtype, start + place * dtype.itemsize, shape[-1])
 
     def read_scan(scan: int) -> Transient:
-        with reading_hdf5(path) as file:
+        with _naming_damage(path):
             row, own_gaps = scans[scan], gaps[gaps["scan"] == scan][["first_sample", "sample_count"]].tolist()
-            stored = file["samples"][(scan, chosen) if has_channels else scan]
-            samples = checked_samples(stored, own_gaps, row["crc32"][chosen])
+            samples = checked_samples(read_stored(scan), own_gaps, row["crc32"][chosen])
             scale = row["volts_per_count"][chosen], row["offset_volts"][chosen]
             own = OwnTraits.read((row["start_delay_s"], row["trigger_time_s"], *scale))
         return Transient(samples, **shared, **own._asdict())

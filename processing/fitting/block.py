@@ -12,7 +12,8 @@ import numpy as np
 from ftms.arrays import Complexes, Floats
 from ftms.numerics.compiled import kernel, summing_kernel
 from processing.fitting.rows import Row, Rows
-from processing.fitting.shape import fill_shape, half_width_bins
+from processing.fitting.shape import half_width_bins
+from processing.fourier.bins import fill_shape, inner, remove_mean
 
 _MOST_STEPS = 40
 _LEAST_DECAY = -2.0
@@ -78,24 +79,6 @@ def solve_block(rows: Rows, window: Window, tolerance: float, residual: Complexe
 def copy_rows(source: Rows, target: Rows) -> None:
     for index in range(len(source)):
         target[index] = source[index]
-
-
-@summing_kernel
-def inner(left: Complexes, right: Complexes) -> complex:
-    real = imaginary = 0.0
-    for index in range(len(left)):
-        real += left[index].real * right[index].real + left[index].imag * right[index].imag
-        imaginary += left[index].real * right[index].imag - left[index].imag * right[index].real
-    return complex(real, imaginary)
-
-
-@kernel
-def remove_mean(values: Complexes) -> None:
-    total = 0j
-    for value in values:
-        total += value
-    for index in range(len(values)):
-        values[index] -= total * (1 / len(values))
 
 
 @kernel

@@ -7,9 +7,10 @@ import numpy as np
 
 from ftms.arrays import Complexes
 from ftms.numerics.compiled import kernel
-from processing.fitting.block import Window, copy_rows, inner, solve_block
+from processing.fitting.block import Window, copy_rows, solve_block
 from processing.fitting.rows import Row, Rows
-from processing.fitting.shape import fill_shape, half_width_bins
+from processing.fitting.shape import half_width_bins
+from processing.fourier.bins import fill_shape, inner
 
 SCAN_BINS = 4.0
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from ftms.arrays import Complexes, Floats, Integers
 from ftms.numerics.compiled import kernel, map_shares
-from processing.fitting.block import Window, copy_rows, inner, remove_mean, solve_block
+from processing.fitting.block import Window, copy_rows, solve_block
 from processing.fitting.rows import Row, Rows, in_order
 from processing.fitting.selection import Test, local_power, select_lines
 from processing.fitting.shape import add_lines, half_width_bins
+from processing.fourier.bins import inner, remove_mean
 
 # The bins beyond this hold at most 0.6/24 of what the record says about a frequency.
 _WING_BINS = 24

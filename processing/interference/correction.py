@@ -160,6 +160,8 @@ def _own_line(
     shift, decay, trust = 0.0, tops.decay[peak], tops.trust[peak]
     for _ in range(8):
         gain, first, second = line_moments(response, -shift, decay)
+        if gain == 0:
+            return math.nan, tops.decay[peak], gain
         centroid = first / gain
         variance = second / gain - centroid**2
         slope = own_share * variance

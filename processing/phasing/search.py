@@ -16,6 +16,7 @@ from ftms.arrays import Complexes, Floats
 _FOLLOWED = 24
 _WIDENING = 1.6
 _BATCH_POINTS = 2**19
+_CLIMBED_PHASES = 60_000
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,27 @@ def _grid_search(offset_hz: Floats, phasors: Complexes, longest_delay_s: float, 
         sums = np.abs(scipy.fft.fft(grid, overwrite_x=True))
         rows, columns = np.nonzero(sums >= 0.7 * sums.max())
         found.append(np.stack([delays_s[columns], batch[rows], sums[rows, columns]], axis=1))
-        found[-1] = found[-1][np.argsort(-found[-1][:, 2])[: 20 * _FOLLOWED]]
-    return _best_distinct(np.concatenate(found), 0.0, width_hz)
+        found[-1] = _tallest(found[-1], len(phasors))
+    climbed = _climb(_tallest(np.concatenate(found), len(phasors)), offset_hz, phasors, len(curvatures) > 1)
+    return _best_distinct(climbed, 0.0, width_hz)
+
+
+def _tallest(found: Floats, peak_count: int) -> Floats:
+    return found[np.argsort(-found[:, 2])[: max(_CLIMBED_PHASES // peak_count, 2 * _FOLLOWED)]]
+
+
+def _climb(found: Floats, offset_hz: Floats, phasors: Complexes, is_curved: bool) -> Floats:
+    """Among few peaks, thousands of chance laws beat the true one on the grid. Off the grid, they do not."""
+    half_hz = offset_hz[-1]
+    powers = np.vander(offset_hz / half_hz, 3, increasing=True)
+    solver = np.linalg.pinv(powers * [1, 1, is_curved], rcond=0.01)
+    scales = math.tau * np.array([half_hz, half_hz**2])
+    laws_rad = found[:, :2] * scales
+    for _ in range(2):
+        left = phasors * np.exp(-1j * laws_rad @ powers[:, 1:].T)
+        laws_rad = laws_rad + np.sin(np.angle(left * left.sum(axis=1, keepdims=True).conj())) @ solver[1:].T
+    sums = np.abs((phasors * np.exp(-1j * laws_rad @ powers[:, 1:].T)).sum(axis=1))
+    return np.column_stack([laws_rad / scales, sums])
 
 
 def _follow(
@@ -108,7 +128,7 @@ def _follow(
 def _best_distinct(found: Floats, center_hz: float, width_hz: float) -> Floats:
     """Evenly spaced peaks fit many delays alike, so of near equals the shortest goes first."""
     local_delay_s = found[:, 0] + 2 * found[:, 1] * center_hz
-    merit = found[:, 2] - 0.05 * np.log1p(np.abs(local_delay_s) * width_hz + np.abs(found[:, 1]) * width_hz**2)
+    merit = found[:, 2] - 0.01 * np.log1p(np.abs(local_delay_s) * width_hz + np.abs(found[:, 1]) * width_hz**2)
     is_open = merit > 0.7 * merit.max()
     kept: list[int] = []
     while is_open.any() and len(kept) < _FOLLOWED:

@@ -38,7 +38,8 @@ class AbsorptionShape:
         """It adds a wing, of which only the steep part counts: the rest passes for baseline."""
         offset_bins = np.maximum(np.arange(self.leakage.shape[1]) / LEAKAGE_STEPS_PER_BIN, 0.5)
         scale = error_rad / (math.tau * self.mean_weight * self.gain(LEAKAGE_DECAYS))
-        return self.leakage + np.outer(scale, 1 / (offset_bins * (1 + (offset_bins / 4) ** 2)))
+        # Twice, because the early signal shifts the side lobes, and their troughs lower what they seem to stand on.
+        return 2 * self.leakage + np.outer(scale, 1 / (offset_bins * (1 + (offset_bins / 4) ** 2)))
 
     def gain(self, decay: Floats, lead: Floats | float = 0.0) -> Floats:
         """A peak's height over its line's amplitude at the first sample, if the signal starts `lead` before that."""

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ftms.arrays import Complexes, Floats
 from ftms.numerics.compiled import kernel, summing_kernel
+from processing.fourier.bins import fill_shape, inner, remove_mean
 
 Records = NDArray[np.void]
 Record = Any
@@ -62,56 +63,9 @@ class Scan(NamedTuple):
 
 
 @kernel
-def fill_shape(position: float, decay: float, first_bin: int, count: int, shape: Complexes, slope: Complexes) -> None:
-    """A unit line's bins, `Σ exp(s·n/N)/N` for `s = −decay + 2πi·(position − bin)`, and their derivatives by `s`."""
-    offset = position - first_bin
-    at_end = cmath.exp(complex(-decay, math.tau * (offset - math.floor(offset))))
-    # Both are `exp(·) − 1`, which keeps its digits however long the record.
-    gap = _exp_minus_one(complex(-decay, math.tau * offset) / count)
-    turn = _exp_minus_one(complex(0, -math.tau / count))
-    for index in range(len(shape)):
-        size = (gap.real**2 + gap.imag**2) * count
-        if size * count < 1e-6:
-            exponent, middle = complex(-decay, math.tau * (offset - index)), (count - 1) / (2 * count)
-            shape[index], slope[index] = 1 + exponent * (middle + exponent / 6), middle + exponent / 3
-        else:
-            scale = 1 / size
-            inverse = complex(gap.real * scale, -gap.imag * scale)
-            shape[index] = (at_end - 1) * inverse
-            slope[index] = (at_end - shape[index] * (1 + gap)) * inverse
-        gap += turn + gap * turn
-
-
-@kernel
-def _exp_minus_one(value: complex) -> complex:
-    growth, sine = math.expm1(value.real), math.sin(value.imag / 2)
-    return complex(growth - 2 * (growth + 1) * sine**2, (growth + 1) * math.sin(value.imag))
-
-
-@summing_kernel
-def inner(left: Complexes, right: Complexes) -> complex:
-    real = imaginary = 0.0
-    for index in range(len(left)):
-        real += left[index].real * right[index].real + left[index].imag * right[index].imag
-        imaginary += left[index].real * right[index].imag - left[index].imag * right[index].real
-    return complex(real, imaginary)
-
-
-@kernel
 def add_scaled(total: Complexes, factor: complex, values: Complexes) -> None:
     for index in range(len(total)):
         total[index] += factor * values[index]
-
-
-@kernel
-def remove_mean(values: Complexes) -> None:
-    """The leakage of distant lines is nearly the same in each bin, so a constant is always fitted."""
-    mean = 0j
-    for value in values:
-        mean += value
-    mean /= len(values)
-    for index in range(len(values)):
-        values[index] -= mean
 
 
 @kernel

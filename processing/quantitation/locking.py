@@ -13,7 +13,8 @@ from scipy.stats import siegelslopes
 
 from ftms.arrays import Complexes, Floats, Integers
 from ftms.numerics.compiled import kernel
-from processing.quantitation.cluster_fit import fill_shape, inner, orthonormalize
+from processing.fourier.bins import fill_shape, inner
+from processing.quantitation.cluster_fit import orthonormalize
 from processing.quantitation.layout import Layout
 from processing.quantitation.local_spectra import BinReader, LocalSpectra
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ftms.arrays import Complexes, Floats
 from ftms.numerics.compiled import kernel
-from processing.quantitation.cluster_fit import Records, Scan, columns_of, fit_clusters, inner, sweep
+from processing.fourier.bins import inner
+from processing.quantitation.cluster_fit import Records, Scan, columns_of, fit_clusters, sweep
 from processing.quantitation.strangers import (
     SIGNIFICANT,
     Leeway,

@@ -7,17 +7,15 @@ import numpy as np
 
 from ftms.arrays import Floats
 from ftms.numerics.compiled import kernel
+from processing.fourier.bins import fill_shape, inner, remove_mean
 from processing.quantitation.cluster_fit import (
     Record,
     Scan,
     add_scaled,
     columns_of,
     copy_state,
-    fill_shape,
     fit_clusters,
-    inner,
     orthonormalize,
-    remove_mean,
 )
 
 MOST_STRANGERS = 10

@@ -43,16 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # A Windows console or pipe may lack a character of a file name or message.
             stream.reconfigure(errors="backslashreplace")
-    parser = argparse.ArgumentParser(
-        prog="ftms", description="A digital twin and test bench for Fourier-transform mass spectrometry."
-    )
-    parser.add_argument("--version", action="version", version=f"ftms-twin {version('ftms-twin')}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        subparser = commands.add_parser(command.NAME, help=command.__doc__, description=command.__doc__)
-        command.add_arguments(subparser)
-        subparser.set_defaults(execute=command.execute)
-    options = _parse(parser, list(sys.argv[1:] if arguments is None else arguments))
+    options = _parse(command_parsers()[0], list(sys.argv[1:] if arguments is None else arguments))
     try:
         return options.execute(options) or 0
     except FtmsError as error:
@@ -66,6 +57,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("ftms: interrupted.", file=sys.stderr)
         return _INTERRUPTED
+
+
+def command_parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """That of `ftms`, and that of each command."""
+    parser = argparse.ArgumentParser(
+        prog="ftms", description="A digital twin and test bench for Fourier-transform mass spectrometry."
+    )
+    parser.add_argument("--version", action="version", version=f"ftms-twin {version('ftms-twin')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        subparser = commands.add_parser(command.NAME, help=command.__doc__, description=command.__doc__)
+        command.add_arguments(subparser)
+        subparser.set_defaults(execute=command.execute)
+    return parser, commands.choices
 
 
 def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:

@@ -55,7 +55,7 @@ def test_each_excitation_is_phased_blind_and_doubles_the_resolving_power(law):
     assert np.median(process(transient).peaks.width_hz / result.peaks.width_hz) > 1.9
 
 
-def test_a_hint_finds_a_sweep_too_slow_for_the_blind_search_and_a_wrong_one_does_no_harm():
+def test_a_hint_finds_the_sweep_of_a_few_peaks_and_a_wrong_one_does_no_harm():
     transient, _ = excited(falling_sweep)
     assert find_phase_function(transient, sweep_rate_hz_per_s=1e7).function.curvature_s_per_hz == pytest.approx(
         1e-8, rel=1e-3

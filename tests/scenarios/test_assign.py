@@ -73,7 +73,7 @@ def test_a_calibration_is_saved_and_applied_to_another_list(ions):
         ("--calibrants ultramak", "built-in set"),
         ("--calibrants cesium-iodide", "calibrants match"),
         ("--fdr 5", "false_discovery_rate"),
-        ("--calibration-file a.csv", "calibration.json"),
+        ("--calibration-file a.csv", "not an ftms-twin calibration"),
         ("--mz-column mass", "It has: m/z, I"),
     ],
 )

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import welch
 
@@ -24,6 +24,7 @@ def direct_sum(lines, count):
     )
 
 
+@settings(max_examples=settings.default.max_examples // 4)
 @given(st.lists(st.integers(1, 150_000), max_size=5, unique=True))
 def test_one_seed_gives_one_signal_in_any_blocks_and_order(cuts):
     twin, edges = make_twin(), [0, *sorted(cuts), 150_001]

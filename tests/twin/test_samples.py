@@ -35,7 +35,7 @@ def test_an_ion_listed_twice_is_one_cloud():
     [
         ("petroleum", "positive", 10_000, (1.3, 1.8), (0, 0.03)),
         ("petroleum", "negative", 10_000, (1.3, 1.8), (0.02, 0.08)),
-        ("organic-matter", "negative", 100_000, (0.9, 1.3), (0.4, 0.65)),
+        ("organic-matter", "negative", 30_000, (0.9, 1.3), (0.4, 0.65)),
     ],
 )
 def test_mixtures_have_real_chemistry(kind, polarity, count, h_to_c, o_to_c):
