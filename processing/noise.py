@@ -59,6 +59,11 @@ def estimate_noise(spectrum: Spectrum) -> NoiseProfile:
     return NoiseProfile((edges[:-1] + edges[1:]) / 2 * spectrum.step_hz, smooth)
 
 
+def without_window(hann_noise: NoiseProfile) -> NoiseProfile:
+    """Hann's window raises the noise power by half."""
+    return NoiseProfile(hann_noise.frequency_hz, hann_noise.sigma / math.sqrt(1.5))
+
+
 def least_sigma(tallest_height: float) -> float:
     return max(_LEAST_SIGMA_OVER_TALLEST * tallest_height, float(np.finfo(float).tiny))
 

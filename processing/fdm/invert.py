@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +17,8 @@ from ftms.transient import Transient
 from processing.band import checked_band_hz
 from processing.fdm.basis import FourierBasis
 from processing.fdm.window import Poles, Window, solve_window
-from processing.fourier.line_shape import line_shape
 from processing.fourier.transform import bare_bins, hann_spectrum
-from processing.noise import NoiseProfile, estimate_noise
+from processing.noise import NoiseProfile, estimate_noise, without_window
 from processing.peaks.modelled import modelled_peaks
 from processing.peaks.pick import DEFAULT_THRESHOLD_SNR, require_threshold
 from processing.peaks.satellites import label_satellites
@@ -69,8 +68,7 @@ def fdm_lines(
     least_snr = max(
         threshold_snr, math.sqrt(2 * math.log(_TRIES_PER_BIN * max(high_bins - low_bins, 1) / _FALSE_ALARM_CHANCE))
     )
-    hann_noise = estimate_noise(hann_spectrum(transient, spectrum))
-    noise = replace(hann_noise, sigma=hann_noise.sigma / math.sqrt(line_shape("hann").noise_bandwidth_bins))
+    noise = without_window(estimate_noise(hann_spectrum(transient, spectrum)))
 
     values = values - values.mean()
     basis = FourierBasis(values)

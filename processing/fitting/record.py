@@ -13,14 +13,12 @@ from ftms.transient import Transient
 from processing.fitting.rows import Rows, as_lines, new_rows
 from processing.fitting.selection import SCAN_BINS
 from processing.fitting.sweep import Pass, sweep
-from processing.fourier.line_shape import line_shape
 from processing.fourier.transform import bare_bins
-from processing.noise import NoiseProfile, estimate_noise, least_sigma
+from processing.noise import NoiseProfile, estimate_noise, least_sigma, without_window
 from processing.peaks.maxima import local_maxima
 
 # The grid can miss a tenth of a peak, and the line's decay may not be the filter's.
 _CANDIDATE_ALLOWANCE = 0.85
-_HANN_OVER_BARE_SIGMA = line_shape("hann").noise_bandwidth_bins ** 0.5
 _MOST_USED_SHARE = 0.6
 # More would leave too few independent points in each block of the noise estimate.
 _MOST_DECAY_FOR_NOISE = 4.0
@@ -34,7 +32,7 @@ class Record:
         self._rate_hz, self._values = transient.sample_rate_hz, transient.values()
         self._bins = bare_bins(self._values)
         self._least_sigma = least_sigma(float(np.abs(self._bins[1:]).max()))
-        self.noise = replace(hann_noise, sigma=hann_noise.sigma / _HANN_OVER_BARE_SIGMA)
+        self.noise = without_window(hann_noise)
         self.residual, self._residual_bins = self._values, self._bins
         self._matched: tuple[float, Spectrum] | None = None
 
