@@ -2,7 +2,8 @@
 
 The cases are those of section 4.3 of the thesis and of its Paper V. The papers give no S/N, so each row says what we
 found to be needed. S/N is that of the tallest line, in the unwindowed spectrum of the same short record. Lines count
-as separated when each has its own solution within a quarter of their spacing, in nine records of ten.
+as separated when each has its own solution within a quarter of their spacing, in nine records of ten. The search
+ends at S/N 1.3 million, and "inf" says that this was not enough.
 """
 
 import math
@@ -24,6 +25,7 @@ _SUBSTANCE_P = np.array([28.8, 22.4, 10.5, 3.81, 1.17])
 _TOO_DENSE = (
     "So many lines this close have more unknowns than the bins they span; only a very high S/N makes up for it."
 )
+_TOO_CLOSE = "The S/N needed grows as the cube of the gain, and here passes what a strong real peak has."
 
 
 def run(full: bool) -> Findings:
@@ -43,7 +45,7 @@ def run(full: bool) -> Findings:
     gains = np.array([2, 5, 10, 20, 40] if full else [5, 20])
     needed = [_least_snr(pair, 4 / gain, repeats) for gain in gains]
     rows += [
-        Row(f"S/N needed for a gain of {gain} on a lone pair", "limited by S/N", snr, _ATTAINABLE)
+        Row(f"S/N needed for a gain of {gain} on a lone pair", "limited by S/N", snr, _ATTAINABLE, reason=_TOO_CLOSE)
         for gain, snr in zip(gains, needed, strict=True)
         if gain != 10
     ]
