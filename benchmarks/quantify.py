@@ -5,14 +5,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from measure import Measurement, measure, one_fft_s
-from run import RATE_HZ, crowded_record, isolated
+from measure import Measurement, isolated, measure, one_fft_s
+from run import RATE_HZ, crowded_record
 
 from ftms import Transient
 from processing import find_peaks, fourier_spectrum
 from processing.interference.correction import InterferenceSettings, account_for_interference
-from scenarios import load_scenario, simulate
-from scenarios.jobs.quantify import quantify_file
+from scenarios import Reading, load_scenario, quantify_file, simulate
 
 RECORD_S = 0.024
 
@@ -21,9 +20,10 @@ def quantifying(path: Path, scan_count: int) -> tuple[Measurement, float]:
     """The whole job but its report: checksum, survey, fits, scoring and the table. Also its time on all processors."""
     with tempfile.TemporaryDirectory() as out:
         # A few scans first, so that loading the kernels is not counted as the run's memory.
-        quantify_file(path, "tmt10", out, scans=range(8), report=False)
+        quantify_file(path, "tmt10", out, reading=Reading(scans=range(8)), report=False)
         start_s = time.process_time()
-        result = measure(lambda: quantify_file(path, "tmt10", out, scans=range(scan_count), report=False), 1)
+        reading = Reading(scans=range(scan_count))
+        result = measure(lambda: quantify_file(path, "tmt10", out, reading=reading, report=False), 1)
         return result, (time.process_time() - start_s) / 2
 
 

@@ -23,7 +23,9 @@ from ftms.numerics.exact import fraction_of_product, quotient_with_error
 from ftms.numerics.fft import inverse_real_plan
 from ftms.transient import require_sample_rate
 
-_LONGEST_SEGMENT = 2**18
+# Short segments stay in the cache, but every segment spreads every line.
+_SEGMENT_RANGE = (2**18, 2**21)
+_SAMPLES_PER_LINE = 4
 _LONGEST_DIRECT_SEGMENT = 64
 # On a grid twice as fine as the segment needs, this width and reach make both aliasing and truncation about 1e-12.
 _KERNEL_VARIANCE = 2.8
@@ -73,7 +75,8 @@ def sum_lines(lines: Lines, sample_rate_hz: float, sample_count: int, first_samp
     sampled = _SampledLines(sign * turns, sign * turns_error, decay, lines.amplitude, sign * lines.phase_rad)
     sampled = sampled[np.argsort(sampled.turns_per_sample)]
 
-    length = min(_LONGEST_SEGMENT, 1 << max(sample_count - 1, 0).bit_length())
+    wanted = min(max(_SAMPLES_PER_LINE * len(sampled), _SEGMENT_RANGE[0]), _SEGMENT_RANGE[1], sample_count)
+    length = 1 << max(wanted - 1, 0).bit_length()
     segments = np.zeros((-(-sample_count // length), length))
 
     def fill(indices: Sequence[int]) -> None:

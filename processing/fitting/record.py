@@ -1,5 +1,6 @@
 """The record being fitted, and what is left of it once lines are taken away."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -40,9 +41,11 @@ class Record:
         return self.noise.sigma_at(rows["position"] / self.duration_s)
 
     def subtract(self, rows: Rows) -> None:
+        # The old arrays go first, so that the new ones can have their memory.
+        self.residual, self._residual_bins, self._matched = self._values, self._bins, None
         model = sum_lines(as_lines(rows, self.duration_s), self._rate_hz, self.count)
         self.residual = np.subtract(self._values, model, out=model)
-        self._residual_bins, self._matched = bare_bins(self.residual), None
+        self._residual_bins = bare_bins(self.residual)
 
     def sweep(self, rows: Rows, plan: Pass) -> Rows:
         """Each row must be as it was when last subtracted, or new and of no amplitude."""
@@ -78,8 +81,15 @@ class Record:
     def _matched_spectrum(self, decay: float) -> Spectrum:
         """Of the residual, scaled so that its noise is that of the unwindowed transform."""
         if self._matched is None or self._matched[0] != decay:
-            weights = np.exp(np.arange(self.count) * (-decay / self.count))
-            weights *= 2 / np.sqrt(self.count * np.einsum("i,i", weights, weights))
+            self._matched, weights = None, _matched_weights(decay, self.count)
             values = real_fft(self.residual, 2 * fast_length(self.count), weights, float(self.residual.mean()))
             self._matched = decay, Spectrum(values, self._rate_hz, self.count, "none")
         return self._matched[1]
+
+
+def _matched_weights(decay: float, count: int) -> Floats:
+    rate, width = -decay / count, math.isqrt(count)
+    power = math.expm1(-2 * decay) / math.expm1(2 * rate) if rate else count
+    # The product of two short exponentials costs far less than one long one.
+    row_starts = np.exp(rate * np.arange(0, count, width)) * (2 / math.sqrt(count * power))
+    return np.outer(row_starts, np.exp(rate * np.arange(width))).reshape(-1)[:count]

@@ -37,7 +37,7 @@ def bare_bins(values: Floats) -> Complexes:
     """With no window and no zero fill, so that the noise of each bin is its own. Scaled as a `Spectrum` is."""
     count = len(values)
     if count == fast_length(count):
-        return real_fft(values, count, window_weights("none", count))
+        return real_fft(values, count, np.broadcast_to(2 / count, count))
     return scipy.fft.rfft(values) * (2 / count)
 
 
