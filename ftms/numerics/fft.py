@@ -68,30 +68,35 @@ def _panel(length: int, dtype: type) -> Samples:
 
 
 def _split_real_fft(samples: Floats, length: int, weights: Floats, offset: float) -> Complexes:
+    """Between its two stages, each row waits in the very places that its result will take."""
     rows = length // _COLUMNS
-    middle = np.empty((rows // 2 + 1, _COLUMNS + _ROW_PADDING), np.complex128)
+    half = rows // 2
     spectrum = np.empty(length // 2 + 1, np.complex128)
-    row_angles = -math.tau / length * np.arange(rows // 2 + 1, dtype=np.float64)
-    twiddles_in_panel = np.exp(1j * np.outer(row_angles, np.arange(_PANEL)))
+    # The first and the last row are their own mirror images, so they have only half as many places.
+    end_rows = np.empty((2, _COLUMNS), np.complex128)
+    row_angles = -math.tau / length * np.arange(half + 1, dtype=np.float64)
+    twiddles_in_panel = np.exp(1j * np.outer(np.arange(_PANEL), row_angles))
 
     def transform_columns(first_columns: Sequence[int]) -> None:
-        plan = _plan(_panel(rows, np.float64), _panel(rows // 2 + 1, np.complex128))
+        plan = _plan(_panel(rows, np.float64), _panel(half + 1, np.complex128))
         for first in first_columns:
             _gather_columns(samples, weights, offset, first, plan.input_array)
             plan.execute()
-            _twiddle_columns(plan.output_array, row_angles, twiddles_in_panel, first, middle)
+            _twiddle_columns(plan.output_array, row_angles, twiddles_in_panel, first, spectrum, end_rows)
 
     def transform_rows(first_rows: Sequence[int]) -> None:
-        panel, result = _panel(_COLUMNS, np.complex128), _panel(_COLUMNS, np.complex128)
-        plan = _plan(panel, result)
+        plan = _plan(_panel(_COLUMNS, np.complex128), _panel(_COLUMNS, np.complex128))
         for first in first_rows:
-            block = middle[first : first + _PANEL, :_COLUMNS]
-            panel[: len(block)] = block
+            count = min(_PANEL, half - first)
+            _gather_rows(spectrum, first, rows, plan.input_array[:count])
             plan.execute()
-            _scatter_rows(result[: len(block)], first, rows, spectrum)
+            _scatter_rows(plan.output_array[:count], first, rows, spectrum)
 
     map_shares(transform_columns, range(0, _COLUMNS, _PANEL))
-    map_shares(transform_rows, range(0, len(middle), _PANEL))
+    map_shares(transform_rows, range(1, half, _PANEL))
+    end_rows = np.fft.fft(end_rows)
+    spectrum[half::rows] = end_rows[1, : _COLUMNS // 2]
+    spectrum[::rows] = end_rows[0, : _COLUMNS // 2 + 1]
     return spectrum
 
 
@@ -104,23 +109,34 @@ def _gather_columns(samples: Floats, weights: Floats, offset: float, first: int,
 
 
 @kernel
-def _twiddle_columns(panel: Complexes, row_angles: Floats, in_panel: Complexes, first: int, middle: Complexes) -> None:
-    for row in range(len(row_angles)):
-        angle = row_angles[row] * first
-        twiddle = complex(math.cos(angle), math.sin(angle))
-        for column in range(_PANEL):
-            middle[row, first + column] = panel[column, row] * (twiddle * in_panel[row, column])
+def _place(row: int, column: int, rows: int) -> int:
+    """The upper half of each row holds, mirrored, the rows that a real transform leaves out."""
+    return column * rows + row if column < _COLUMNS // 2 else (_COLUMNS - column) * rows - row
+
+
+@kernel
+def _twiddle_columns(
+    panel: Complexes, row_angles: Floats, in_panel: Complexes, first: int, spectrum: Complexes, end_rows: Complexes
+) -> None:
+    half, twiddles = len(row_angles) - 1, np.exp(1j * first * row_angles)
+    rows = 2 * half
+    for column in range(_PANEL):
+        for end, row in enumerate((0, half)):
+            end_rows[end, first + column] = panel[column, row] * (twiddles[row] * in_panel[column, row])
+        for row in range(1, half):
+            spectrum[_place(row, first + column, rows)] = panel[column, row] * (twiddles[row] * in_panel[column, row])
+
+
+@kernel
+def _gather_rows(spectrum: Complexes, first: int, rows: int, panel: Complexes) -> None:
+    for column in range(_COLUMNS):
+        for row in range(len(panel)):
+            panel[row, column] = spectrum[_place(first + row, column, rows)]
 
 
 @kernel
 def _scatter_rows(panel: Complexes, first: int, rows: int, spectrum: Complexes) -> None:
-    for column in range(_COLUMNS // 2):
+    for column in range(_COLUMNS):
         for row in range(len(panel)):
-            spectrum[column * rows + first + row] = panel[row, column]
-    # The upper half of each row holds, mirrored, the rows that a real transform leaves out.
-    for column in range(_COLUMNS // 2, _COLUMNS):
-        for row in range(len(panel)):
-            if 0 < first + row < rows // 2:
-                spectrum[(_COLUMNS - column) * rows - first - row] = panel[row, column].conjugate()
-    if first == 0:
-        spectrum[-1] = panel[0, _COLUMNS // 2]
+            value = panel[row, column]
+            spectrum[_place(first + row, column, rows)] = value if column < _COLUMNS // 2 else value.conjugate()

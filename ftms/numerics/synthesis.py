@@ -122,8 +122,14 @@ def _add_by_gridding(lines: _SampledLines, first: int, segment: Floats, plans: d
     )
     plan.execute()
     correction = _kernel_correction(length)
-    segment[:half] += plan.output_array[-half:] * correction[:half]
-    segment[half:] += plan.output_array[:half] * correction[half:]
+    _add_product(plan.output_array[-half:], correction[:half], segment[:half])
+    _add_product(plan.output_array[:half], correction[half:], segment[half:])
+
+
+@kernel
+def _add_product(values: Floats, factors: Floats, total: Floats) -> None:
+    for index in range(len(total)):
+        total[index] += values[index] * factors[index]
 
 
 @lru_cache(maxsize=16)
@@ -137,28 +143,44 @@ def _spread(
     turns: Floats, turns_error: Floats, decay: Floats, amplitude: Floats, phase: Floats, grid: Complexes
 ) -> None:
     top = len(grid) - 1
-    padded = np.zeros(len(grid) + 2 * _KERNEL_REACH, np.complex128)
+    grid[:] = 0
+    spill = np.zeros(2 * _KERNEL_REACH + 1, np.complex128)
     for line in range(len(turns)):
         position = turns[line] * 2 * top
         nearest = int(position + 0.5)
         offset = complex(position - nearest + turns_error[line] * 2 * top, decay[line] * top / math.pi)
-        above = amplitude[line] * cmath.exp(1j * phase[line] - offset * offset * (0.5 / _KERNEL_VARIANCE))
-        below = above
-        step_up = cmath.exp(offset * (1 / _KERNEL_VARIANCE))
-        step_down = step_up.conjugate() * (1 / (step_up.real**2 + step_up.imag**2))
-        center = nearest + _KERNEL_REACH
-        padded[center] += above
-        for tap in range(1, _KERNEL_REACH + 1):
-            above *= step_up
-            below *= step_down
-            padded[center + tap] += above * _KERNEL_TAPS[tap]
-            padded[center - tap] += below * _KERNEL_TAPS[tap]
-    for index in range(top + 1):
-        grid[index] = padded[index + _KERNEL_REACH]
-    # What spills past either end of a real signal's spectrum comes back conjugated.
-    for tap in range(_KERNEL_REACH + 1):
-        grid[tap] += padded[_KERNEL_REACH - tap].conjugate()
-        grid[top - tap] += padded[_KERNEL_REACH + top + tap].conjugate()
+        middle = amplitude[line] * cmath.exp(1j * phase[line] - offset * offset * (0.5 / _KERNEL_VARIANCE))
+        step = cmath.exp(offset * (1 / _KERNEL_VARIANCE))
+        if _KERNEL_REACH < nearest < top - _KERNEL_REACH:
+            _add_taps(middle, step, grid, nearest)
+        else:
+            spill[:] = 0
+            _add_taps(middle, step, spill, _KERNEL_REACH)
+            _fold(spill, nearest - _KERNEL_REACH, grid)
+
+
+@kernel
+def _add_taps(middle: complex, step_up: complex, grid: Complexes, center: int) -> None:
+    step_down = step_up.conjugate() * (1 / (step_up.real**2 + step_up.imag**2))
+    above = below = middle
+    grid[np.uint64(center)] += middle
+    for tap in range(1, _KERNEL_REACH + 1):
+        above *= step_up
+        below *= step_down
+        weight = _KERNEL_TAPS[tap]
+        grid[np.uint64(center + tap)] += complex(above.real * weight, above.imag * weight)
+        grid[np.uint64(center - tap)] += complex(below.real * weight, below.imag * weight)
+
+
+@kernel
+def _fold(taps: Complexes, first: int, grid: Complexes) -> None:
+    """What spills past either end of a real signal's spectrum comes back conjugated."""
+    top = len(grid) - 1
+    for index in range(first, first + len(taps)):
+        if 0 <= index <= top:
+            grid[index] += taps[index - first]
+        if not 0 < index < top:
+            grid[-index if index <= 0 else 2 * top - index] += taps[index - first].conjugate()
 
 
 @kernel

@@ -53,8 +53,9 @@ def new_rows(position: ArrayLike, decay: ArrayLike = 0.0, value: ArrayLike = 0.0
 
 
 def in_order(*tables: Rows) -> Rows:
-    rows = np.concatenate(tables, dtype=ROW)
-    return rows[np.argsort(rows["position"], kind="stable")]
+    # As plain bytes, or NumPy would copy a field at a time.
+    rows = np.concatenate([table.view(f"V{ROW.itemsize}") for table in tables]).view(ROW)
+    return rows.take(np.argsort(rows["position"], kind="stable"))
 
 
 def norms(rows: Rows) -> NDArray[np.float64]:

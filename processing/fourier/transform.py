@@ -23,7 +23,8 @@ def fourier_spectrum(transient: Transient, window: str = "hann", zero_fills: int
     """
     window, count = window_name(window), len(transient.samples)
     length, values = _transform_length(count, zero_fills), transient.values()
-    transformed = real_fft(values, length, window_weights(window, count), _offset(values))
+    weights = window_weights(window, count)
+    transformed = real_fft(values, length, weights, _offset(values, weights if window == "hann" else None))
     return Spectrum(transformed, transient.sample_rate_hz, count, window, transient.mass_law)
 
 
@@ -62,9 +63,10 @@ def _transform_length(count: int, zero_fills: int) -> int:
     return length
 
 
-def _offset(values: Floats) -> float:
+def _offset(values: Floats, hann_weights: Floats | None = None) -> float:
     # Lines would leak into a plain mean. Unlike np.dot, einsum wakes no BLAS threads, which would spin against ours.
-    return float(np.einsum("i,i", values, window_weights("hann", len(values)))) / 2
+    weights = window_weights("hann", len(values)) if hann_weights is None else hann_weights
+    return float(np.einsum("i,i", values, weights)) / 2
 
 
 def at_least_one_zero_fill(spectrum: Spectrum) -> Spectrum:

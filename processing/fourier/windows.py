@@ -57,10 +57,10 @@ def window_weights(name: str, sample_count: int) -> Floats:
 
 
 def _weights(name: str, sample_count: int) -> Floats:
-    weights = np.empty(sample_count)
-    for first in range(0, sample_count, _CHUNK):
-        stop = min(first + _CHUNK, sample_count)
-        weights[first:stop] = WINDOWS[name](sample_times(sample_count, first, stop))
+    weights, half = np.empty(sample_count), (sample_count + 1) // 2
+    for first in range(0, half, _CHUNK):
+        stop = min(first + _CHUNK, half)
+        weights[first:stop] = weights[::-1][first:stop] = WINDOWS[name](sample_times(sample_count, first, stop))
     weights *= 2 / weights.sum()
     weights.flags.writeable = False
     return weights

@@ -39,6 +39,15 @@ def test_long_record_matches_extended_precision(decay_exponents):
     assert max(abs(signal[sample] - exact_sum(lines, sample)) for sample in samples) < 1e-10 * signal.std()
 
 
+def test_very_many_lines_match_a_direct_sum():
+    lines, count = random_lines(150_000, 4, (-1, 1)), 2**21 + 5
+    signal = synthesize(lines, RATE_HZ, count)
+    for sample in (0, 2**19, 2**20 - 1, 2**20, count - 1):
+        time_s = sample / RATE_HZ
+        terms = np.exp(-time_s / lines.decay_s) * np.cos(2 * np.pi * lines.frequency_hz * time_s + lines.phase_rad)
+        assert signal[sample] == pytest.approx(lines.amplitude @ terms, abs=1e-8 * signal.std())
+
+
 def test_error_does_not_grow_after_a_day_of_samples():
     lines, first = random_lines(50, 3), 2**37 + 12345
     signal = synthesize(lines, RATE_HZ, 1000, first)
