@@ -14,7 +14,7 @@ from processing.fitting.fit import fit_lines
 from processing.fourier.interpolation import values_at
 from processing.fourier.transform import fourier_spectrum, weighted_spectrum
 from processing.peaks.pick import find_peaks
-from processing.phasing.candidates import LEAST_EVIDENCE, Candidate, Phases, robust_weights
+from processing.phasing.candidates import FEWEST_TO_PROVE, LEAST_EVIDENCE, Candidate, Phases, robust_weights
 from processing.phasing.function import PhaseFunction
 from processing.phasing.search import Law
 from processing.phasing.shape import one_sided_weights
@@ -28,6 +28,8 @@ _MOST_SEARCHED = 1000
 _MOST_SMOOTHED = 8000
 # Fewer peaks than this cannot average away the pull of their neighbours, so fitted phases are tried first.
 _FEW_PEAKS = 30
+# At the first sample, in radians at an S/N of 1.
+_HANN_PHASE_ERROR = 2.6
 _KNOTS = 513
 _WING_WIDTHS = np.array([0.75, 1.0, 1.25, 1.5])
 
@@ -108,8 +110,9 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     strong = _strongest(ions, _MOST_SMOOTHED)
     allowed_rad = float(np.fmin(0.02 + 4 * searched.phase_rad_error.max(), math.acos(_CONVINCING_COHERENCE)))
     best = Candidate(Law(), 0.0, -math.inf)
+    error_rad = np.where(np.isnan(searched.phase_rad_error), _HANN_PHASE_ERROR / searched.snr, searched.phase_rad_error)
     phases = Phases(
-        searched.frequency_hz - center_hz, np.exp(1j * searched.phase_rad), allowed_rad, transient.duration_s
+        searched.frequency_hz - center_hz, np.exp(1j * searched.phase_rad), error_rad, allowed_rad, transient.duration_s
     )
     for candidates in phases.rounds(hint):
         best = max([best, *candidates], key=lambda each: each.evidence)
@@ -123,7 +126,9 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
         function, coherence = _with_residual(best, center_hz, strong, transient.start_delay_s)
     if best.evidence > LEAST_EVIDENCE and coherence >= LEAST_COHERENCE:
         return Phasing(_balanced(function, transient, strong), coherence, len(strong))
-    if np.all(np.cos(ions.phase_rad - function(ions.frequency_hz)) > _CONVINCING_COHERENCE):
+    # So many laws are tried that one comes roughly near any dozen phases.
+    least_cosine = math.cos(allowed_rad) if len(ions) >= FEWEST_TO_PROVE else _CONVINCING_COHERENCE
+    if np.all(np.cos(ions.phase_rad - function(ions.frequency_hz)) > least_cosine):
         warning = (
             f"The phase function fits all {len(ions)} ion peaks, but so few cannot prove it. Weaker ions may be out of "
             "phase, and it should not be used on other records."

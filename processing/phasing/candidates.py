@@ -9,15 +9,19 @@ from scipy.special import logsumexp
 
 from ftms.arrays import Complexes, Floats
 from processing.phasing.search import Law, search_laws
+from processing.phasing.unwrapping import unwrap_laws
 
 LEAST_EVIDENCE = math.log(1000)
+FEWEST_TO_PROVE = 8
 
 _SLOWEST_SWEEP_HZ_PER_S = 5e5
 _HINT_TOLERANCE = 0.01
 # The longest delay in seconds and as a share of the record, and the size of the grid. Evenly spaced peaks fit many
 # delays alike, so short ones are tried first.
 _EFFORTS = ((0.002, 0.02, 3e5), (0.03, 0.2, 2e6), (0.03, 1.0, 4e7), (0.25, 1.0, 2e8))
-_FEWEST_FOR_ALL_EFFORTS = 8
+_COUNTS_TO_UNWRAP = range(5, 30)
+# How far a clean instrument's phases may stray from a quadratic.
+_STRAYS_RAD = (0.002, 0.03)
 _SCATTERS_RAD = np.geomspace(1e-4, 1, 9)
 _LONGEST_FILTER_DELAY_S = 1e-4
 _LATEST_AGREEMENT_SHARE = 0.1
@@ -36,6 +40,7 @@ class Phases:
     offset_hz: Floats
     """From the middle of their range, in order."""
     phasors: Complexes
+    error_rad: Floats
     allowed_rad: float
     """A law fits a peak when it misses by less."""
     duration_s: float
@@ -47,7 +52,7 @@ class Phases:
         if count < 3:
             yield candidates
             return
-        for seconds, share, points in _EFFORTS if count >= _FEWEST_FOR_ALL_EFFORTS else _EFFORTS[:2]:
+        for seconds, share, points in _EFFORTS if count >= FEWEST_TO_PROVE else _EFFORTS[:2]:
             longest_s = min(seconds, share * self.duration_s)
             candidates += self._search(longest_s, 0.0, 0.0, points)
             for curvature in (hint, -hint) if hint else ():
@@ -55,7 +60,18 @@ class Phases:
             if hint:
                 yield candidates
             largest = min(longest_s / width_hz, 0.5 / _SLOWEST_SWEEP_HZ_PER_S)
+            if count in _COUNTS_TO_UNWRAP:
+                candidates += self._unwrap(longest_s, largest)
+                yield candidates
             yield candidates + self._search(longest_s, 0.0, largest, points)
+
+    def _unwrap(self, longest_s: float, largest_curvature: float) -> list[Candidate]:
+        known = self.offset_hz, np.angle(self.phasors)
+        return [
+            self._refine(law, 3)
+            for stray_rad in _STRAYS_RAD
+            for law in unwrap_laws(*known, np.hypot(self.error_rad, stray_rad), longest_s / 3, largest_curvature / 3)
+        ]
 
     def _search(self, longest_s: float, curvature: float, reach: float, points: float) -> list[Candidate]:
         laws = search_laws(self.offset_hz, self.phasors, longest_s, (curvature - reach, curvature + reach), points)

@@ -55,6 +55,15 @@ def test_each_excitation_is_phased_blind_and_doubles_the_resolving_power(law):
     assert np.median(process(transient).peaks.width_hz / result.peaks.width_hz) > 1.9
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("law", ["falling sweep", "rising sweep"])
+def test_nine_clean_peaks_give_the_whole_sweep(law, seed):
+    transient, truth = excited(LAWS[law], 9, seed)
+    phasing, between_hz = find_phase_function(transient), np.linspace(*truth.frequency_hz[[0, -1]], 500)
+    assert phasing.warnings == ()
+    assert np.cos(phasing.function(between_hz) - 2 * np.pi * LAWS[law](between_hz)).min() > 0.999
+
+
 def test_a_hint_finds_the_sweep_of_a_few_peaks_and_a_wrong_one_does_no_harm():
     transient, _ = excited(falling_sweep)
     assert find_phase_function(transient, sweep_rate_hz_per_s=1e7).function.curvature_s_per_hz == pytest.approx(
@@ -65,7 +74,7 @@ def test_a_hint_finds_the_sweep_of_a_few_peaks_and_a_wrong_one_does_no_harm():
     assert hinted.function.curvature_s_per_hz == pytest.approx(1e-8, rel=1e-3)
 
 
-@pytest.mark.parametrize("lines", [25, 200])
+@pytest.mark.parametrize("lines", [10, 25, 200])
 def test_random_phases_fall_back_to_magnitude(lines):
     transient, _ = excited(lambda hz: np.random.default_rng(5).uniform(0, 1, len(hz)), lines)
     result = process(transient, ABSORPTION)
