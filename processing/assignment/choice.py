@@ -25,6 +25,10 @@ class NoLockError(InputError):
     """The peaks do not fix a calibration, so no formula can be trusted."""
 
 
+class UnfoundError(NoLockError):
+    """No lock is better than chance."""
+
+
 class Choice(NamedTuple):
     lock: BlindLock
     warnings: list[str]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from ftms.mass_laws import MassLaw
 from ftms.peaks import PeakList
 from ftms.transient import Polarity
 from processing.assignment.chemistry import EITHER, ION_TYPES, PRESETS, Preset, parse_elements
-from processing.assignment.choice import SIGN_NAMES, Choice, NoLockError, choose_lock, is_oxygen_rich
+from processing.assignment.choice import SIGN_NAMES, Choice, NoLockError, UnfoundError, choose_lock, is_oxygen_rich
 from processing.assignment.lock import WIDEST_SEARCH_PPM, BlindLock, find_locks
 from processing.assignment.settings import NO_CALIBRATION, AssignmentSettings
 from processing.assignment.space import Space, build_space
-from processing.assignment.spacing import spacing_note
+from processing.assignment.spacing import lock_on_any_scale
 from processing.calibration.known import DEFAULT_SEARCH_PPM, calibrate
 from processing.calibration.methods import DEFAULT_METHOD, choose_method
 from processing.calibration.readings import Readings, error_ppb
@@ -77,10 +78,12 @@ def find_start(
     readings = Readings.of(known.apply(peaks) if known else peaks)[rows]
     sought = PRESETS.get(settings.assign or "", EITHER)
     try:
-        lock, doubts = _lock(readings, width_da, settings, sought, given_sign, _SIGNS[claimed_polarity])
+        seek = partial(_lock, width_da, settings, sought, given_sign, _SIGNS[claimed_polarity])
+        may_rescale = is_blind and settings.calibrant_search_ppm >= DEFAULT_SEARCH_PPM
+        lock, doubts = lock_on_any_scale(seek, readings, may_rescale)
         if not is_blind:
             _require_calibrated(lock, readings, settings, isinstance(calibrants, Calibrants))
-    except _UnfoundError:
+    except UnfoundError:
         if is_blind and len(rows) >= _FEWEST_TO_DEMAND_A_LOCK:
             raise
         lock, doubts = None, ["There are too few peaks to calibrate on. The masses are taken as they are."] * is_blind
@@ -125,10 +128,6 @@ def find_start(
     return Start(polarity, name, elements, space, mz, scale_ppb, calibration, may_recalibrate, warnings + doubts)
 
 
-class _UnfoundError(NoLockError):
-    """No lock is better than chance."""
-
-
 def _given_sign(settings: AssignmentSettings, calibrants: Calibrants | Calibration | None) -> int:
     """From the polarity, or else from the kinds of ion or the calibrants, if they all have one sign."""
     ion_signs = {ION_TYPES[name].sign for name in settings.ions}
@@ -159,12 +158,12 @@ def _space(settings: AssignmentSettings, preset: Preset, sign: int, readings: Re
 
 
 def _lock(
-    readings: Readings,
     width_da: Floats,
     settings: AssignmentSettings,
     preset: Preset,
     given_sign: int,
     claimed_sign: int,
+    readings: Readings,
 ) -> Choice:
     if not np.isfinite(readings.mz).all():
         raise InputError("The calibration gives some peaks no m/z. Is it from this instrument?")
@@ -179,9 +178,9 @@ def _lock(
         wider = find_locks(spaces, readings, width_da, search_ppm)
         locks += [replace(lock, score=lock.score - _UNASKED_COST) for lock in wider]
     if not locks:
-        raise _UnfoundError(
+        raise UnfoundError(
             f"Refusing to calibrate: within {search_ppm:g} ppm, no more of the {len(readings):,} peaks meet formulas "
-            f"than chance would give. {spacing_note(readings)} Check --elements and --ions, or give --calibrants."
+            "than chance would give."
         )
     # Locks beyond the search that was asked for are heard too, or a false one within it would go unopposed.
     limit_ppm = settings.calibrant_search_ppm + _LARGEST_UNCORRECTED_PPM

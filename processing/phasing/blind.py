@@ -108,7 +108,7 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     searched = _strongest(ions, _MOST_SEARCHED)
     center_hz = float(searched.frequency_hz[0] + searched.frequency_hz[-1]) / 2
     strong = _strongest(ions, _MOST_SMOOTHED)
-    allowed_rad = float(np.fmin(0.02 + 4 * searched.phase_rad_error.max(), math.acos(_CONVINCING_COHERENCE)))
+    allowed_rad = float(np.fmin(_usual_miss_rad(searched.phase_rad_error), math.acos(_CONVINCING_COHERENCE)))
     best = Candidate(Law(), 0.0, -math.inf)
     error_rad = np.where(np.isnan(searched.phase_rad_error), _HANN_PHASE_ERROR / searched.snr, searched.phase_rad_error)
     phases = Phases(
@@ -127,8 +127,8 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     if best.evidence > LEAST_EVIDENCE and coherence >= LEAST_COHERENCE:
         return Phasing(_balanced(function, transient, strong), coherence, len(strong))
     # So many laws are tried that one comes roughly near any dozen phases.
-    least_cosine = math.cos(allowed_rad) if len(ions) >= FEWEST_TO_PROVE else _CONVINCING_COHERENCE
-    if np.all(np.cos(ions.phase_rad - function(ions.frequency_hz)) > least_cosine):
+    least_cosine = math.cos(min(_usual_miss_rad(error_rad), 1.0)) if len(ions) >= FEWEST_TO_PROVE else 0.0
+    if np.all(np.cos(ions.phase_rad - function(ions.frequency_hz)) > max(least_cosine, _CONVINCING_COHERENCE)):
         warning = (
             f"The phase function fits all {len(ions)} ion peaks, but so few cannot prove it. Weaker ions may be out of "
             "phase, and it should not be used on other records."
@@ -137,6 +137,10 @@ def _phase(ions: PeakList, transient: Transient, hint: float | None) -> Phasing:
     reason = f"reaches a coherence of only {coherence:.2f}" if coherence < LEAST_COHERENCE else "could be chance"
     warning = f"Phasing failed: the best phase function for {len(strong):,} peaks {reason}."
     return Phasing(None, coherence, len(strong), (warning,))
+
+
+def _usual_miss_rad(error_rad: Floats) -> float:
+    return 0.02 + 4 * float(error_rad.max())
 
 
 def _with_residual(

@@ -144,9 +144,22 @@ def test_a_list_50_ppm_off_is_named():
             assign(measured(fulvic(), 50), **settings)
 
 
-def test_a_mass_scale_that_is_far_out_is_named():
+@pytest.mark.parametrize("error_ppm", [180, 700, -4000])
+@pytest.mark.parametrize("sample", [fulvic, oil])
+def test_a_mass_scale_that_is_far_out_is_mended_and_named(sample, error_ppm):
+    assignment = assign(measured(sample(), error_ppm))
+    assert assignment.peaks.mz == pytest.approx(sample().mz, rel=1e-6)
+    assert "mass scale was far out" in assignment.warnings[0]
+
+
+def test_a_narrowed_search_leaves_a_far_scale_alone_and_names_it():
     with pytest.raises(InputError, match="mass scale is far out"):
-        assign(measured(fulvic(), 700))
+        assign(measured(fulvic(), 700), calibrant_search_ppm=20)
+
+
+def test_a_real_scale_that_no_two_term_law_mends_is_refused(shared_data):
+    with pytest.raises(InputError, match="mass scale is far out"):
+        assign(read_peak_list(shared_data / "peak-lists" / "ESI_NEG_ESFA.ascii").peaks)
 
 
 def test_the_wrong_polarity_is_named():
