@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ftms.arrays import Floats, Integers
 from ftms.errors import InputError
@@ -75,8 +76,10 @@ def assign_formulas(
     distinct = usable[first]
     readings, width_da = Readings.of(peaks)[distinct], (peaks.mz / np.fmax(peaks.resolving_power, 1))[distinct]
     width_da[~(peaks.resolving_power[distinct] > 1)] = 0
-    start = find_start(peaks, distinct, width_da, settings, calibrants, law, claimed_polarity)
-    calibration, scale_ppb = _iterate(start, readings, width_da, settings, law)
+    # The fits are too small to gain from the threads of BLAS.
+    with threadpool_limits(1):
+        start = find_start(peaks, distinct, width_da, settings, calibrants, law, claimed_polarity)
+        calibration, scale_ppb = _iterate(start, readings, width_da, settings, law)
     corrected = calibration.apply(peaks) if calibration else peaks
 
     seen, order = _observe(corrected.mz[distinct], readings, width_da, scale_ppb, settings)

@@ -15,7 +15,8 @@ from processing.assignment.chemistry import ION_TYPES, parse_elements
 from processing.assignment.formulas import formula_texts
 from processing.assignment.settings import AssignmentSettings
 from processing.assignment.space import build_space
-from processing.calibration.readings import rms
+from processing.calibration.readings import Readings, rms
+from processing.calibration.scatter import Scatter
 from tests.damage import damaged
 from tests.mixtures import measured, mixture, peak_list, shares
 from twin.samples.ions import isotopologues, join_ions
@@ -160,6 +161,13 @@ def test_a_narrowed_search_leaves_a_far_scale_alone_and_names_it():
 def test_a_real_scale_that_no_two_term_law_mends_is_refused(shared_data):
     with pytest.raises(InputError, match="mass scale is far out"):
         assign(read_peak_list(shared_data / "peak-lists" / "ESI_NEG_ESFA.ascii").peaks)
+
+
+def test_doubt_grows_beyond_the_calibrants():
+    readings = Readings.of(measured(fulvic()))
+    scatter = Scatter.fit(readings[readings.mz < 500], np.full(np.sum(readings.mz < 500), 30.0))
+    assert scatter.ppb(readings[readings.mz < 500]).max() < 50
+    assert scatter.ppb(readings[readings.mz > 560]).min() > 250
 
 
 def test_the_wrong_polarity_is_named():
