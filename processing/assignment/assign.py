@@ -15,7 +15,7 @@ from ftms.transient import Polarity
 from processing.assignment.decoys import decoy_wins, q_values
 from processing.assignment.evidence import Contenders, settle
 from processing.assignment.formulas import Formulas, best_of_each, formula_texts, tabulate
-from processing.assignment.lock import SURE
+from processing.assignment.lock import SURE, tallest_throughout
 from processing.assignment.observed import Observed
 from processing.assignment.settings import AssignmentSettings
 from processing.assignment.space import Space
@@ -28,6 +28,7 @@ from processing.calibration.scatter import Scatter
 _FEWEST_TO_RECALIBRATE = 8
 _LEAST_GROWTH = 1.04
 _MOST_CALIBRANTS = 20_000
+_MOST_IN_FIRST_ROUND = 40_000
 _LOW_EXPLAINED_SHARE = 0.5
 _NOTABLE_EXTRAPOLATED_SHARE = 0.05
 
@@ -125,7 +126,10 @@ def _iterate(
     """Assign, calibrate the original masses on the sure monoisotopic peaks, and repeat while those grow in number."""
     mz, scale_ppb, sure = start.mz, start.scale_ppb, None
     for remaining in reversed(range(settings.calibration_rounds if start.may_recalibrate else 0)):
-        latest = _sure_peaks(start.space, *_observe(mz, readings, width_da, scale_ppb, settings))
+        # The first round's errors are wide beyond the lock, so a long list would have very many candidates.
+        rows = tallest_throughout(readings, _MOST_IN_FIRST_ROUND if sure is None and remaining else len(readings))
+        seen, order = _observe(mz[rows], readings[rows], width_da[rows], scale_ppb[rows], settings)
+        latest = _sure_peaks(start.space, seen, rows[order])
         if len(latest.rows) < _FEWEST_TO_RECALIBRATE:
             break
         has_grown = sure is None or len(latest.rows) > _LEAST_GROWTH * len(sure.rows)

@@ -78,8 +78,8 @@ class BlindLock:
 
 def find_locks(spaces: Mapping[int, Space], readings: Readings, width_da: Floats, search_ppm: float) -> list[BlindLock]:
     """The best first. `spaces` has one for each sign of charge, and `readings` are by rising m/z."""
-    witnesses = _tallest_throughout(readings, _MOST_WITNESSES)
-    voters_mz = readings.mz[_tallest_throughout(readings, _MOST_VOTERS)]
+    witnesses = tallest_throughout(readings, _MOST_WITNESSES)
+    voters_mz = readings.mz[tallest_throughout(readings, _MOST_VOTERS)]
     spaces = {sign: space.likeliest(_MOST_SERIES) for sign, space in spaces.items()}
     ridges = {sign: find_ridges(space, voters_mz, min(search_ppm, WIDEST_SEARCH_PPM)) for sign, space in spaces.items()}
     least = max(_LEAST_LOG_ODDS, *(_LEAST_SHARE_OF_BEST * found[0].log_odds for found in ridges.values()))
@@ -91,7 +91,7 @@ def find_locks(spaces: Mapping[int, Space], readings: Readings, width_da: Floats
     return sorted((lock for lock in locks if lock), key=lambda lock: -lock.score)
 
 
-def _tallest_throughout(readings: Readings, count: int) -> Integers:
+def tallest_throughout(readings: Readings, count: int) -> Integers:
     """Half for their height alone, and half for their height within a stretch of m/z, so that the ends are heard."""
     tallest_first = np.argsort(-readings.abundance, kind="stable")
     if np.ptp(readings.abundance) == 0:
