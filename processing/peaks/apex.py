@@ -16,6 +16,7 @@ from processing.fourier.line_shape import LineShape
 from processing.peaks.maxima import half_height_points
 
 _NEWTON_STEPS = 4
+_LEAST_EDGE_WEIGHT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,12 @@ def locate_apexes(spectrum: Spectrum, points: Integers, shape: LineShape) -> Ape
 
     # A real line has a twin at the negative frequency, whose leakage would move the top.
     moments = polynomials.moments(position_bins)
-    decay = shape.decay_at((moments[1] / moments[0]).real)
-    mirror = _mirror_moments(moments[0], position_bins, decay, shape, spectrum.sample_count)
-    position_bins = polynomials.near(position_bins + _newton_step_bins(*(moments - mirror)))
-    value, first, second = polynomials.moments(position_bins) - mirror
+    if shape.edge_weight > _LEAST_EDGE_WEIGHT:
+        decay = shape.decay_at((moments[1] / moments[0]).real)
+        mirror = _mirror_moments(moments[0], position_bins, decay, shape, spectrum.sample_count)
+        position_bins = polynomials.near(position_bins + _newton_step_bins(*(moments - mirror)))
+        moments = polynomials.moments(position_bins) - mirror
+    value, first, second = moments
     return Apexes(points, position_bins, value, (first / value).real, second / value - (first / value) ** 2)
 
 
