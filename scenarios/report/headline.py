@@ -85,18 +85,27 @@ def show(value: float, unit: str = "") -> str:
     return f"{value:{',.0f' if abs(value) >= 100 else '.3g'}} {unit}".strip()
 
 
+def show_share(share: float) -> str:
+    """Only the whole is shown as 100%.
+
+    >>> show_share(0.803), show_share(0.99985), show_share(1)
+    ('80.3 %', '>99.9 %', '100 %')
+    """
+    return ">99.9 %" if 0.9994 < share < 1 else show(100 * share, "%")
+
+
 def _score_figures(score: Mapping[str, Any]) -> list[Figure]:
     ions, peaks = score["ions"], score["peaks"]
     lost = (f"{ions[key]:,} {key.replace('_', ' ')}" for key in ("out_of_band", "too_weak", "unresolved") if ions[key])
     figures = [
         Figure(
             "Recall",
-            show(100 * score["recall"], "%"),
+            show_share(score["recall"]),
             f"of {ions['all']:,} ions; " + ", ".join([*lost, f"{ions['missed']:,} missed"]),
         ),
         Figure(
             "Precision",
-            show(100 * score["precision"], "%"),
+            show_share(score["precision"]),
             f"{peaks['false_ions']:,} false, of which {peaks['false_ions_on_satellite_lines']:,} on satellite lines",
         ),
         Figure(
