@@ -26,7 +26,7 @@ class AssignmentSettings(Settings):
     calibration: Annotated[str, AfterValidator(_checked_method)] = DEFAULT_METHOD
     """smooth, two-term, intensity, walking, iterative and others; a law such as "1/f + I/f^2"; or none."""
     calibrant_search_ppm: float = Field(DEFAULT_SEARCH_PPM, gt=0, le=10_000)
-    """How far off the masses may be at first. A search with no calibrants goes to 200 at most."""
+    """How far off the masses may be at first. A blind search goes to 200; one under 100 also mends no far scale."""
     calibration_rounds: int = Field(4, ge=0, le=20)
     """The most rounds of assigning formulas and calibrating on them. 0 keeps the first calibration."""
     assign: Literal["auto", "nom", "petroleum"] | None = None
